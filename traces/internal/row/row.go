@@ -1,0 +1,100 @@
+// Package row holds the request type that every trace format shares. Package
+// traces exports it under the same names.
+package row
+
+import (
+	"math"
+	"strconv"
+)
+
+// Limits that hold for every request a Reader delivers.
+const (
+	// MaxKeyBytes is the longest key that memcached accepts.
+	MaxKeyBytes = 250
+	// MaxValueBytes is the largest item that memcached can be set up to hold.
+	MaxValueBytes = 1 << 30
+)
+
+// NoClient is the Client of a request whose format does not name clients.
+const NoClient = math.MaxUint32
+
+// Op is what a request asks for.
+type Op uint8
+
+// The operations, named as in memcached's text protocol.
+const (
+	Get Op = iota
+	Gets
+	Set
+	Add
+	Replace
+	Append
+	Prepend
+	Cas
+	Delete
+	Incr
+	Decr
+	Touch
+	Gat
+	Flush
+)
+
+// OpNames lists the name of each Op.
+var OpNames = [...]string{
+	"get", "gets", "set", "add", "replace", "append", "prepend",
+	"cas", "delete", "incr", "decr", "touch", "gat", "flush_all",
+}
+
+// String returns the text protocol's command.
+func (op Op) String() string {
+	if int(op) < len(OpNames) {
+		return OpNames[op]
+	}
+	return "op(" + strconv.Itoa(int(op)) + ")"
+}
+
+// IsRead reports whether op fetches a value: get, gets and gat.
+func (op Op) IsRead() bool { return op <= Gets || op == Gat }
+
+// IsStore reports whether op carries a value: set, add, replace, append, prepend and cas.
+func (op Op) IsStore() bool { return op >= Set && op <= Cas }
+
+// Outcome is how the traced server answered.
+type Outcome uint8
+
+// The outcomes.
+const (
+	Unknown Outcome = iota // the trace does not say
+	Hit                    // found, stored, deleted, touched or counted
+	Miss                   // not found, not stored, or a cas that lost
+	Failed                 // an error, such as out of memory or too large
+)
+
+// OutcomeNames lists the name of each Outcome.
+var OutcomeNames = [...]string{"unknown", "hit", "miss", "failed"}
+
+// String returns the outcome's name in lower case.
+func (o Outcome) String() string {
+	if int(o) < len(OutcomeNames) {
+		return OutcomeNames[o]
+	}
+	return "outcome(" + strconv.Itoa(int(o)) + ")"
+}
+
+// Request is one operation on one key. Package traces documents the fields.
+type Request struct {
+	TimeNanos  int64
+	Key        []byte
+	Client     uint32
+	ValueBytes uint32
+	Flags      uint32
+	TTLSeconds uint32
+	Op         Op
+	Outcome    Outcome
+	Continues  bool
+}
+
+// Reader delivers requests in batches. Package traces documents the contract.
+type Reader interface {
+	Read(batch []Request) (int, error)
+}
