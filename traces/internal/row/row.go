@@ -15,6 +15,10 @@ const (
 	MaxValueBytes = 1 << 30
 )
 
+// SyntheticPrefix begins every generated key, so that the mark survives in
+// formats that have no place for metadata.
+const SyntheticPrefix = "synth:"
+
 // NoClient is the Client of a request whose format does not name clients.
 const NoClient = math.MaxUint32
 

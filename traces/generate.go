@@ -1,0 +1,138 @@
+package traces
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/slablab/slablab/traces/internal/row"
+	"github.com/slablab/slablab/traces/internal/synth"
+)
+
+const (
+	shortestSyntheticKey = 16      // row.SyntheticPrefix and ten digits
+	surgeIDBase          = 1 << 36 // above every ordinary key's id
+	appendedBytes        = 16      // what an append or prepend adds
+
+	maxSpanYears = 10
+	maxSpan      = maxSpanYears * 365 * 24 * time.Hour
+)
+
+// Generate returns a Reader of the workload's requests. They depend only on
+// the workload and the seed, on every CPU. Each key begins with "synth:", which
+// marks the trace as synthetic in whatever format it is saved.
+func Generate(w Workload, seed uint64) (Reader, error) {
+	if err := w.check(); err != nil {
+		return nil, err
+	}
+	g := &generator{
+		Workload:  w,
+		random:    synth.Random(synth.Mix(seed)),
+		keySalt:   synth.Mix(^seed),
+		zipf:      synth.NewZipf(uint64(w.Keys), w.Zipf),
+		shiftFrom: int64(w.ShiftAt * float64(w.Requests)),
+		surgeFrom: int64(w.SurgeAt * float64(w.Requests)),
+	}
+	for _, t := range []struct {
+		name, spec string
+		parse      func(string) (*synth.Table, error)
+		table      **synth.Table
+	}{
+		{"sizes", w.Sizes, synth.Sizes, &g.sizes},
+		{"shift-sizes", cmp.Or(w.ShiftSizes, w.Sizes), synth.Sizes, &g.shiftSizes},
+		{"surge-sizes", cmp.Or(w.SurgeSizes, "1"), synth.Sizes, &g.surgeSizes},
+		{"ttls", cmp.Or(w.TTLs, "0"), synth.TTLs, &g.ttls},
+		{"mix", cmp.Or(w.Mix, "get"), synth.Ops, &g.ops},
+	} {
+		var err error
+		if *t.table, err = t.parse(t.spec); err != nil {
+			return nil, fmt.Errorf("%s: %w", t.name, err)
+		}
+	}
+	return g, nil
+}
+
+// generator keeps nothing per key: a key's size and TTL follow from a hash of its id.
+type generator struct {
+	Workload
+	random                                   synth.Random
+	keySalt                                  uint64
+	zipf                                     *synth.Zipf
+	sizes, shiftSizes, surgeSizes, ttls, ops *synth.Table
+	shiftFrom, surgeFrom                     int64
+
+	made            int64
+	nowNanos        int64
+	surgeStartNanos int64
+	keys            []byte
+}
+
+func (g *generator) Read(batch []Request) (int, error) {
+	if g.made == g.Requests {
+		return 0, io.EOF
+	}
+	batch = batch[:min(int64(len(batch)), g.Requests-g.made)]
+	g.keys = slices.Grow(g.keys[:0], len(batch)*g.KeyBytes)
+	for i := range batch {
+		g.next(&batch[i])
+	}
+	return len(batch), nil
+}
+
+func (g *generator) next(request *Request) {
+	id, sizes := g.drawKey()
+	traits := synth.Mix(id ^ g.keySalt)
+	*request = Request{
+		TimeNanos:  g.nowNanos,
+		Key:        g.spell(id),
+		Client:     uint32(g.random.Below(uint64(g.Clients))),
+		ValueBytes: sizes[uint16(traits)],
+		TTLSeconds: g.ttls[uint16(traits>>16)],
+		Op:         Op(g.ops[uint16(g.random.Uint64())]),
+	}
+	switch request.Op {
+	case Delete, Incr, Decr:
+		request.ValueBytes, request.TTLSeconds = 0, 0
+	case Touch:
+		request.ValueBytes = 0
+	case Append, Prepend:
+		request.ValueBytes = appendedBytes
+	}
+	g.made++
+	if g.Poisson {
+		g.nowNanos += int64(float64(g.random.Exponential()*1e9)/float64(g.Rate) + 0.5)
+	} else {
+		g.nowNanos = g.made/g.Rate*1e9 + g.made%g.Rate*1e9/g.Rate
+	}
+}
+
+func (g *generator) drawKey() (id uint64, sizes *synth.Table) {
+	if g.SurgeSizes != "" && g.made >= g.surgeFrom {
+		if g.made == g.surgeFrom {
+			g.surgeStartNanos = g.nowNanos
+		}
+		active := g.SurgeEvery == 0 || time.Duration(g.nowNanos-g.surgeStartNanos)%g.SurgeEvery < g.SurgeFor
+		if active && g.random.Unit() < g.SurgeShare {
+			return surgeIDBase + g.random.Below(uint64(g.SurgeKeys)), g.surgeSizes
+		}
+	}
+	if g.made >= g.shiftFrom {
+		return g.zipf.Draw(&g.random), g.shiftSizes
+	}
+	return g.zipf.Draw(&g.random), g.sizes
+}
+
+// spell writes the prefix, then id in hexadecimal with zeros in front.
+func (g *generator) spell(id uint64) []byte {
+	start, end := len(g.keys), len(g.keys)+g.KeyBytes
+	g.keys = g.keys[:end]
+	key := g.keys[start:end:end]
+	digits := key[copy(key, row.SyntheticPrefix):]
+	for i := len(digits) - 1; i >= 0; i-- {
+		digits[i] = "0123456789abcdef"[id&15]
+		id >>= 4
+	}
+	return key
+}
