@@ -1,0 +1,186 @@
+// Package hashtable finds items by key, and holds the item locks.
+package hashtable
+
+import (
+	"sync"
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/slablab/slablab/server/internal/item"
+	"github.com/slablab/slablab/server/internal/slab"
+)
+
+const (
+	// MinPower is the smallest table: one bucket for each item lock.
+	MinPower = 12
+	// MaxPower is the largest table: one bucket for each hash value.
+	MaxPower = 32
+
+	// End is the position after the last hash value.
+	End = uint64(1) << 32
+
+	bucketBytes = int(unsafe.Sizeof(item.Link(0)))
+)
+
+// Table is a chained hash table that doubles a bucket at a time. Buckets and
+// locks are both chosen by the top bits of the hash, so a bucket keeps its lock
+// when it splits, and a walk in hash order stays valid while the table grows.
+//
+// Find, Insert and Remove need the lock of their hash. Only one task may call
+// StartGrowing and Migrate.
+type Table struct {
+	current atomic.Pointer[generation]
+	memory  slab.Memory
+	locks   [1 << MinPower]sync.Mutex
+}
+
+// generation is one size of the table. While it is being filled, the hashes
+// from migratedBelow on are still in old.
+type generation struct {
+	buckets       []item.Link
+	shift         uint
+	old           *generation
+	migratedBelow atomic.Uint64
+	block         []byte
+}
+
+// New returns a table of 2^power buckets.
+func New(memory slab.Memory, power int) (*Table, error) {
+	t := &Table{memory: memory}
+	first, err := t.newGeneration(min(max(power, MinPower), MaxPower))
+	if err != nil {
+		return nil, err
+	}
+	t.current.Store(first)
+	return t, nil
+}
+
+func (t *Table) newGeneration(power int) (*generation, error) {
+	block, err := t.memory.Map(bucketBytes << power)
+	if err != nil {
+		return nil, err
+	}
+	buckets := unsafe.Slice((*item.Link)(unsafe.Pointer(&block[0])), 1<<power)
+	return &generation{buckets: buckets, shift: uint(32 - power), block: block}, nil
+}
+
+// Close gives the table's memory back.
+func (t *Table) Close() {
+	for g := t.current.Load(); g != nil; g = g.old {
+		t.memory.Unmap(g.block)
+	}
+}
+
+// Lock returns the item lock of a hash.
+func (t *Table) Lock(hash uint32) *sync.Mutex { return &t.locks[hash>>(32-MinPower)] }
+
+func (t *Table) holder(hash uint32) *generation {
+	g := t.current.Load()
+	if g.old != nil && uint64(hash) >= g.migratedBelow.Load() {
+		return g.old
+	}
+	return g
+}
+
+func (t *Table) bucket(hash uint32) *item.Link {
+	g := t.holder(hash)
+	return &g.buckets[hash>>(g.shift&31)]
+}
+
+// Find returns the item of a key, or nil.
+func (t *Table) Find(key []byte, hash uint32) *item.Item {
+	for it := t.bucket(hash).Get(); it != nil; it = it.Chain.Get() {
+		if it.Hash == hash && string(it.Key()) == string(key) {
+			return it
+		}
+	}
+	return nil
+}
+
+// Insert adds an item whose key is absent.
+func (t *Table) Insert(it *item.Item) { push(t.bucket(it.Hash), it) }
+
+func push(bucket *item.Link, it *item.Item) {
+	it.Chain.Set(bucket.Get())
+	bucket.Set(it)
+}
+
+// Remove takes out an item that is present.
+func (t *Table) Remove(it *item.Item) {
+	link := t.bucket(it.Hash)
+	for link.Get() != it {
+		link = &link.Get().Chain
+	}
+	link.Set(it.Chain.Get())
+}
+
+// VisitBucket calls visit, under their lock, for the items of the bucket that
+// starts at position, and returns the next position. A walk from 0 to End meets
+// every item that stays in the table exactly once.
+func (t *Table) VisitBucket(position uint64, visit func(*item.Item)) uint64 {
+	hash := uint32(position)
+	lock := t.Lock(hash)
+	lock.Lock()
+	defer lock.Unlock()
+	for it := t.bucket(hash).Get(); it != nil; it = it.Chain.Get() {
+		visit(it)
+	}
+	return position + 1<<t.holder(hash).shift
+}
+
+// Power returns the table's size as a power of two.
+func (t *Table) Power() int { return 32 - int(t.current.Load().shift) }
+
+// Growing reports whether a doubling is under way.
+func (t *Table) Growing() bool { return t.current.Load().old != nil }
+
+// Bytes returns the memory that the buckets take.
+func (t *Table) Bytes() (bytes int64) {
+	for g := t.current.Load(); g != nil; g = g.old {
+		bytes += int64(len(g.block))
+	}
+	return bytes
+}
+
+// Crowded reports whether a table holding this many items should double.
+func (t *Table) Crowded(items int64) bool {
+	return t.Power() < MaxPower && !t.Growing() && items > int64(3)<<t.Power()/2
+}
+
+// StartGrowing begins a doubling. On failure the table works on, with longer chains.
+func (t *Table) StartGrowing() error {
+	next, err := t.newGeneration(t.Power() + 1)
+	if err != nil {
+		return err
+	}
+	next.old = t.current.Load()
+	t.current.Store(next)
+	return nil
+}
+
+// Migrate splits up to the given number of buckets, and reports whether more remain.
+func (t *Table) Migrate(buckets int) bool {
+	g := t.current.Load()
+	if g.old == nil {
+		return false
+	}
+	for position := g.migratedBelow.Load(); position < End; buckets-- {
+		if buckets == 0 {
+			return true
+		}
+		lock := t.Lock(uint32(position))
+		lock.Lock()
+		for it := g.old.buckets[position>>g.old.shift].Get(); it != nil; {
+			next := it.Chain.Get()
+			push(&g.buckets[it.Hash>>g.shift], it)
+			it = next
+		}
+		position += 1 << g.old.shift
+		g.migratedBelow.Store(position)
+		lock.Unlock()
+	}
+	// A reader that still holds g finds every hash migrated, so none reads old.
+	t.current.Store(&generation{buckets: g.buckets, shift: g.shift, block: g.block})
+	t.memory.Unmap(g.old.block)
+	return false
+}

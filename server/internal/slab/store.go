@@ -1,0 +1,201 @@
+// Package slab cuts memory into pages and pages into chunks.
+package slab
+
+import (
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"unsafe"
+)
+
+const (
+	// PageBytes is the accounted size of every page.
+	PageBytes = 1 << 20
+
+	// elidedSlotBytes is two cache lines: a header, a CAS, the kept part of a
+	// value and a key of up to 48 bytes. Longer keys spill.
+	elidedSlotBytes = 128
+	regionBytes     = 16 << 20
+	spillUnitBytes  = 32
+	spillBatchBytes = 64 << 10
+	maxSpillUnits   = 9 // the longest key, client flags and a kept value
+)
+
+// Store is the page store. It accounts for pages as memcached does, and backs
+// each with a block of slots. When values are kept a slot is a whole chunk;
+// when they are elided it is at most elidedSlotBytes, so that a page of large
+// items takes next to no memory.
+//
+// Its lock is taken last: callers may hold a class lock.
+type Store struct {
+	memory Memory
+	elide  bool
+
+	// exhausted lets a full cache skip the lock on every allocation.
+	exhausted atomic.Bool
+
+	mu         sync.Mutex
+	limitPages int
+	hardLimit  bool
+	pages      int // the pool's included
+	poolPages  int
+	regions    [][]byte
+	unused     []byte           // the rest of the last region
+	spare      map[int][][]byte // blocks of no class, by length
+	spills     [maxSpillUnits + 1][]unsafe.Pointer
+	err        error
+}
+
+// NewStore returns a store of no pages. With hardLimit, not even a class's
+// first page may exceed the limit.
+func NewStore(memory Memory, limitBytes int64, hardLimit, elide bool) *Store {
+	return &Store{
+		memory: memory, elide: elide, hardLimit: hardLimit,
+		limitPages: int(limitBytes / PageBytes),
+		spare:      map[int][][]byte{},
+	}
+}
+
+// Usage is the store's account of pages.
+type Usage struct{ Pages, PoolPages, LimitPages int }
+
+// Full reports whether all the memory allowed has been taken, if only by the pool.
+func (u Usage) Full() bool { return u.Pages >= u.LimitPages }
+
+// Usage returns the current account.
+func (s *Store) Usage() Usage {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return Usage{Pages: s.pages, PoolPages: s.poolPages, LimitPages: s.limitPages}
+}
+
+// Err returns the first failure to get memory from the runtime.
+func (s *Store) Err() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.err
+}
+
+// SetLimit changes the limit and lets go of pool pages beyond it. It reports
+// false if the limit is hard.
+func (s *Store) SetLimit(limitBytes int64) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.hardLimit {
+		return false
+	}
+	s.limitPages = int(limitBytes / PageBytes)
+	s.trimPool()
+	return true
+}
+
+// Close gives all memory back. No chunk may be used afterwards.
+func (s *Store) Close() {
+	for _, region := range s.regions {
+		s.memory.Unmap(region)
+	}
+	s.regions, s.unused = nil, nil
+}
+
+// take returns a block for a page from the pool or a new page, or nil.
+func (s *Store) take(blockBytes int, first bool) []byte {
+	if !first && s.exhausted.Load() {
+		return nil
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.poolPages == 0 && s.pages >= s.limitPages && (!first || s.hardLimit) {
+		s.exhausted.Store(true)
+		return nil
+	}
+	block := s.block(blockBytes)
+	switch {
+	case block == nil:
+	case s.poolPages > 0:
+		s.poolPages--
+	default:
+		s.pages++
+	}
+	return block
+}
+
+// exchange passes a page between classes: it takes its old block and returns a
+// new one. Without memory for that, the page goes to the pool.
+func (s *Store) exchange(old []byte, blockBytes int) []byte {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.spare[len(old)] = append(s.spare[len(old)], old)
+	block := s.block(blockBytes)
+	if block == nil {
+		s.poolPages++
+	}
+	return block
+}
+
+// ToPool puts a page that a class has given up in the pool.
+func (s *Store) ToPool(page Page) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.spare[len(page)] = append(s.spare[len(page)], page)
+	s.poolPages++
+	s.trimPool()
+}
+
+func (s *Store) trimPool() {
+	s.exhausted.Store(false)
+	for s.pages > s.limitPages && s.poolPages > 0 {
+		s.pages--
+		s.poolPages--
+		if !s.elide {
+			// The pool is the top of the spare stack; what lies below is discarded.
+			spare := s.spare[PageBytes]
+			s.memory.Discard(spare[len(spare)-1-s.poolPages])
+		}
+	}
+}
+
+func (s *Store) block(bytes int) []byte {
+	if spare := s.spare[bytes]; len(spare) > 0 {
+		s.spare[bytes] = spare[:len(spare)-1]
+		return spare[len(spare)-1]
+	}
+	if len(s.unused) < bytes {
+		region, err := s.memory.Map(regionBytes)
+		if err != nil {
+			if s.err == nil {
+				s.err = fmt.Errorf("no memory for the cache after %d pages: %w", s.pages, err)
+			}
+			return nil
+		}
+		s.regions, s.unused = append(s.regions, region), region
+	}
+	block := s.unused[:bytes:bytes]
+	s.unused = s.unused[bytes:]
+	return block
+}
+
+// takeSpill returns a block for a body that does not fit its slot, or nil.
+func (s *Store) takeSpill(bytes int) unsafe.Pointer {
+	units := (bytes + spillUnitBytes - 1) / spillUnitBytes
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	free := s.spills[units]
+	if len(free) == 0 {
+		size := units * spillUnitBytes
+		for batch := s.block(spillBatchBytes); len(batch) >= size; batch = batch[size:] {
+			free = append(free, unsafe.Pointer(&batch[0]))
+		}
+		if len(free) == 0 {
+			return nil
+		}
+	}
+	s.spills[units] = free[:len(free)-1]
+	return free[len(free)-1]
+}
+
+func (s *Store) freeSpill(block unsafe.Pointer, bytes int) {
+	units := (bytes + spillUnitBytes - 1) / spillUnitBytes
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.spills[units] = append(s.spills[units], block)
+}
