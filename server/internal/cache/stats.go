@@ -19,6 +19,9 @@ type Stats struct {
 	// Evictions is memcached's counter: departures caused by event.Evicted.
 	Evictions int64
 
+	// ExpiredLookups and FlushedLookups are get_expired and get_flushed.
+	ExpiredLookups, FlushedLookups int64
+
 	HashPower     int
 	HashBytes     int64
 	HashExpanding bool

@@ -1,0 +1,101 @@
+package cache
+
+import (
+	"bytes"
+	"strconv"
+
+	"github.com/slablab/slablab/server/internal/event"
+	"github.com/slablab/slablab/server/internal/item"
+)
+
+// ArithmeticRequest is an incr or a decr.
+type ArithmeticRequest struct {
+	Decrement bool
+	Delta     uint64
+	// CompareCAS must match, and NewCAS is the client's choice, unless they are 0.
+	CompareCAS, NewCAS uint64
+}
+
+// ArithmeticResult is the outcome of an incr or a decr.
+type ArithmeticResult struct {
+	// Status is Stored, NotFound, NonNumeric, Exists or NoMemory.
+	Status event.Status
+	Value  uint64
+	// Class is the class in which the counter was found.
+	Class int
+	// Item holds the new value. It carries no reference: it is valid until the
+	// caller gives up the item lock.
+	Item *item.Item
+}
+
+// Arithmetic changes a counter. The caller holds the item lock.
+func (s *Session) Arithmetic(key Key, request ArithmeticRequest) ArithmeticResult {
+	c := s.cache
+	it := s.lookup(key)
+	switch {
+	case it == nil:
+		return ArithmeticResult{Status: event.NotFound}
+	case it.ValueBytes() == 0 || it.Is(item.Chunked):
+		return ArithmeticResult{Status: event.NonNumeric}
+	case request.CompareCAS != 0 && request.CompareCAS != it.CAS():
+		return ArithmeticResult{Status: event.Exists}
+	}
+	value, ok := parseCounter(it.Value(), it.ValueBytes())
+	if !ok {
+		return ArithmeticResult{Status: event.NonNumeric}
+	}
+	if request.Decrement {
+		value -= min(request.Delta, value)
+	} else {
+		value += request.Delta
+	}
+	result := ArithmeticResult{Status: event.Stored, Value: value, Class: c.Class(it), Item: it}
+
+	var space [20]byte
+	digits := strconv.AppendUint(space[:0], value, 10)
+	if len(digits) <= it.ValueBytes() && it.Refs.Load() == 1 {
+		padding := it.Value()[copy(it.Value(), digits):]
+		for i := range padding {
+			padding[i] = ' '
+		}
+		it.SetCAS(c.casOr(request.NewCAS))
+		s.refresh(it)
+		return result
+	}
+	u, status := s.Allocate(key, it.ClientFlags(), it.Expiry, len(digits))
+	if status != event.Stored {
+		return ArithmeticResult{Status: event.NoMemory, Class: result.Class}
+	}
+	copy(u.Item.Value(), digits)
+	s.replace(it, u.Item, request.NewCAS)
+	result.Item = u.Item
+	return result
+}
+
+// parseCounter reads the kept bytes of a value as memcached does, which is as C's
+// strtoull does: leading space and a sign are allowed, and space or NUL ends it.
+func parseCounter(kept []byte, valueBytes int) (uint64, bool) {
+	const space = " \t\n\v\f\r"
+	number := bytes.TrimLeft(kept, space)
+	if end := bytes.IndexAny(number, space+"\x00"); end >= 0 {
+		number = number[:end]
+	} else if len(kept) < valueBytes {
+		return 0, false
+	}
+	negative := len(number) > 0 && number[0] == '-'
+	if negative || len(number) > 0 && number[0] == '+' {
+		number = number[1:]
+	}
+	var value uint64
+	for _, digit := range number {
+		const maxUint64 = 1<<64 - 1
+		if digit -= '0'; digit > 9 || value > (maxUint64-uint64(digit))/10 {
+			return 0, false
+		}
+		value = value*10 + uint64(digit)
+	}
+	if negative {
+		value = -value
+	}
+	return value, len(number) > 0 && (!negative || int64(value) >= 0)
+}

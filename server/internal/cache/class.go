@@ -1,0 +1,191 @@
+package cache
+
+import (
+	"sync"
+
+	"github.com/slablab/slablab/server/internal/event"
+	"github.com/slablab/slablab/server/internal/item"
+	"github.com/slablab/slablab/server/internal/slab"
+)
+
+// The LRU lists of a class.
+const (
+	hot = iota
+	warm
+	cold
+	temp
+	lists
+)
+
+// The walks that can be under way in a list.
+const (
+	crawlWalk = iota
+	dumpWalk
+	walks
+)
+
+// class is a slab class with its LRU. One lock covers chunks, lists and
+// counters, so an allocation that evicts takes it once. Reads never take it.
+type class struct {
+	mu     sync.Mutex
+	chunks slab.Class
+	lists  [lists]lruList
+	// counts holds the counters; its gauges are filled in by Stats.
+	counts     ClassStats
+	totalItems int64
+}
+
+// lruList is ordered by arrival, newest at the head.
+type lruList struct {
+	item.List
+	bytes int64
+	// cursors holds the next item of each walk towards the head.
+	cursors [walks]*item.Item
+}
+
+func (k *class) push(it *item.Item, list int) {
+	it.SetList(list)
+	l := &k.lists[list]
+	l.PushHead(it)
+	l.bytes += int64(it.Size())
+}
+
+func (k *class) remove(it *item.Item) {
+	l := &k.lists[it.List()]
+	l.moveCursors(it, it.Prev.Get())
+	l.Remove(it)
+	l.bytes -= int64(it.Size())
+}
+
+// move puts an item at the head of a list, with ACTIVE cleared.
+func (k *class) move(it *item.Item, list int) {
+	it.Marks &^= item.Active
+	k.remove(it)
+	k.push(it, list)
+}
+
+func (l *lruList) moveCursors(from, to *item.Item) {
+	for walk := range l.cursors {
+		if l.cursors[walk] == from {
+			l.cursors[walk] = to
+		}
+	}
+}
+
+// advance returns a walk's next item, or nil at its end.
+func (l *lruList) advance(walk int) *item.Item {
+	it := l.cursors[walk]
+	if it != nil {
+		l.cursors[walk] = it.Prev.Get()
+	}
+	return it
+}
+
+func (l *lruList) tailAge(now uint32) int64 {
+	if l.Tail == nil {
+		return 0
+	}
+	return age(l.Tail, now)
+}
+
+func (k *class) items() int64 {
+	return k.lists[hot].Count + k.lists[warm].Count + k.lists[cold].Count + k.lists[temp].Count
+}
+
+func (c *Cache) lruOf(it *item.Item) *class { return &c.classes[c.Class(it)] }
+
+// link makes an item visible, handing the caller's reference to the cache. The
+// caller holds the item lock.
+func (s *Session) link(it *item.Item, cas uint64) {
+	c := s.cache
+	it.Time = c.Now()
+	it.Marks |= item.Linked
+	it.SetCAS(cas)
+	c.table.Insert(it)
+	c.items.Add(1)
+	c.countSize(it)
+	k := c.lruOf(it)
+	k.mu.Lock()
+	k.push(it, it.List())
+	k.totalItems++
+	k.mu.Unlock()
+}
+
+// Unlink removes a linked item for a cause. The caller holds the item lock.
+func (s *Session) Unlink(it *item.Item, cause event.Cause) {
+	k := s.cache.lruOf(it)
+	k.mu.Lock()
+	s.unlinkLocked(k, it, cause)
+	s.unlockClass(k)
+}
+
+// unlinkLocked is the one way out of the cache, which is why every departed item
+// has exactly one cause. The caller holds the item lock and k's, and ends with
+// unlockClass.
+func (s *Session) unlinkLocked(k *class, it *item.Item, cause event.Cause) {
+	c := s.cache
+	k.counts.Departures[cause]++
+	if c.events.Wants(event.Departure) {
+		s.reportDeparture(it, cause)
+	}
+	c.uncountSize(it)
+	c.items.Add(-1)
+	c.table.Remove(it)
+	k.remove(it)
+	s.dropLink(k, it)
+}
+
+// dropLink gives up the cache's own reference to an item of k's LRU.
+func (s *Session) dropLink(k *class, it *item.Item) {
+	it.Marks &^= item.Linked
+	switch {
+	case it.Refs.Add(-1) > 0:
+	case it.Is(item.Chunked):
+		s.orphans = append(s.orphans, it)
+	default:
+		k.chunks.Free(it)
+	}
+}
+
+// unlockClass unlocks k, then frees the chunked items unlinked meanwhile, whose
+// chunks need other classes' locks.
+func (s *Session) unlockClass(k *class) {
+	k.mu.Unlock()
+	if len(s.orphans) > 0 {
+		s.freeOrphans()
+	}
+}
+
+func (s *Session) freeOrphans() {
+	for _, it := range s.orphans {
+		s.cache.free(it)
+	}
+	s.orphans = s.orphans[:0]
+}
+
+// Release gives up a reference. It needs no lock.
+func (s *Session) Release(it *item.Item) {
+	if it.Refs.Add(-1) == 0 {
+		s.cache.free(it)
+	}
+}
+
+// free returns an item's chunks. The pieces go first, so that the mover can
+// trust the owner of any piece that it finds.
+func (c *Cache) free(it *item.Item) {
+	if it.Is(item.Chunked) {
+		for piece := it.FirstPiece().Get(); piece != nil; {
+			next := piece.Next.Get()
+			c.freeChunk(piece)
+			piece = next
+		}
+	}
+	c.freeChunk(it)
+}
+
+func (c *Cache) freeChunk(chunk *item.Item) {
+	k := &c.classes[chunk.ChunkClass()]
+	k.mu.Lock()
+	k.chunks.Free(chunk)
+	k.mu.Unlock()
+}

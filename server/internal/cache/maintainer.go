@@ -1,0 +1,157 @@
+package cache
+
+import (
+	"sync/atomic"
+
+	"github.com/slablab/slablab/server/internal/item"
+)
+
+const (
+	// visitRounds bounds the work of one visit to a class.
+	visitRounds = 500
+
+	minVisitDelayMicros = 1_000
+	maxVisitDelayMicros = 1_000_000
+)
+
+// maintainer keeps HOT and WARM within their limits, applies queued bumps, and
+// starts automatic crawls and 1.6.18's automover. Traffic never wakes it: each
+// class is visited after a delay that follows how much the last visits found.
+type maintainer struct {
+	cache   *Cache
+	session *Session
+	enabled bool
+	started bool
+
+	// sleptMicros is the maintainer's own time: the sum of the sleeps that it
+	// asked for, as in memcached, not of those that it got.
+	sleptMicros int64
+	visits      []visitPlan // by class
+	bumps       []*item.Item
+
+	crawlsCheckedAt uint32
+	wakeUps         atomic.Int64
+}
+
+type visitPlan struct{ dueMicros, delayMicros int64 }
+
+func (m *maintainer) init(c *Cache, enabled bool) {
+	m.cache, m.session, m.enabled = c, c.taskSession(Maintainer), enabled
+	m.visits = make([]visitPlan, len(c.classes))
+}
+
+func (m *maintainer) step(nowNanos int64) int64 {
+	if !m.enabled {
+		return Never
+	}
+	sleepMicros := int64(minVisitDelayMicros)
+	if m.started {
+		sleepMicros = m.work(nowNanos)
+	}
+	m.started = true
+	m.sleptMicros += max(sleepMicros, minVisitDelayMicros)
+	return nowNanos + sleepMicros*microsecond
+}
+
+// work is one wake-up. It returns how long to sleep.
+func (m *maintainer) work(nowNanos int64) (sleepMicros int64) {
+	c := m.cache
+	tuning := c.tuning.Load()
+	m.wakeUps.Add(1)
+	sleepMicros = maxVisitDelayMicros
+	for id := 1; id < len(m.visits); id++ {
+		plan := &m.visits[id]
+		if plan.dueMicros <= m.sleptMicros {
+			plan.adapt(m.visit(&c.classes[id], tuning))
+			plan.dueMicros = m.sleptMicros + plan.delayMicros
+		}
+		sleepMicros = min(sleepMicros, plan.dueMicros-m.sleptMicros)
+	}
+	if m.applyBumps() {
+		sleepMicros = min(sleepMicros, minVisitDelayMicros)
+	}
+	if now := c.Now(); tuning.Crawler && m.crawlsCheckedAt != now {
+		m.crawlsCheckedAt = now
+		c.crawler.startDueCrawls(now, tuning)
+	}
+	if c.rebalancer.onMaintainerWake(nowNanos) {
+		sleepMicros = minVisitDelayMicros
+	}
+	return sleepMicros
+}
+
+func (p *visitPlan) adapt(productive bool) {
+	switch {
+	case !productive:
+		p.delayMicros = min(max(p.delayMicros+p.delayMicros/8, minVisitDelayMicros), maxVisitDelayMicros)
+	case p.delayMicros/2 < minVisitDelayMicros:
+		p.delayMicros = 0
+	default:
+		p.delayMicros /= 2
+	}
+}
+
+// visit works on one class, and reports whether that changed anything.
+func (m *maintainer) visit(k *class, tuning *Tuning) (productive bool) {
+	if k.chunks.Pages() == 0 {
+		return false
+	}
+	s := m.session
+	k.mu.Lock()
+	defer s.unlockClass(k)
+	for round := 0; tuning.TempLRU && round < visitRounds && s.pull(k, temp, pullRule{}); round++ {
+		productive = true
+	}
+	hotRule, warmRule := m.limits(k, tuning)
+	for round := 1; round <= visitRounds; round++ {
+		moved := s.pull(k, hot, hotRule) || s.pull(k, warm, warmRule)
+		if tuning.Segmented && s.pull(k, cold, pullRule{}) {
+			moved = true
+		}
+		if !moved {
+			break
+		}
+		productive = true
+		if round%16 == 0 { // let waiting stores in
+			s.unlockClass(k)
+			k.mu.Lock()
+		}
+	}
+	return productive
+}
+
+// limits returns the rules for HOT and WARM. A flat LRU allows them nothing.
+func (m *maintainer) limits(k *class, tuning *Tuning) (hotRule, warmRule pullRule) {
+	if !tuning.Segmented {
+		return
+	}
+	bytes := k.lists[hot].bytes + k.lists[warm].bytes + k.lists[cold].bytes
+	coldAge := float64(k.lists[cold].tailAge(m.cache.Now()))
+	hotRule = pullRule{maxBytes: bytes * int64(tuning.HotPercent) / 100, maxAgeSeconds: scaleAge(coldAge, tuning.HotAgeFactor)}
+	warmRule = pullRule{maxBytes: bytes * int64(tuning.WarmPercent) / 100, maxAgeSeconds: scaleAge(coldAge, tuning.WarmAgeFactor)}
+	return hotRule, warmRule
+}
+
+// scaleAge clamps, since processors differ on converting a float out of range.
+func scaleAge(seconds, factor float64) int64 {
+	if scaled := float64(seconds * factor); scaled < 1<<32 {
+		return int64(scaled)
+	}
+	return 1 << 32
+}
+
+// applyBumps moves the COLD items that were hit to WARM, and reports whether there were any.
+func (m *maintainer) applyBumps() (found bool) {
+	for _, worker := range m.cache.sessions {
+		m.bumps = worker.takeBumps(m.bumps[:0])
+		for _, it := range m.bumps {
+			lock := m.cache.table.Lock(it.Hash)
+			lock.Lock()
+			m.session.refresh(it)
+			lock.Unlock()
+			m.session.Release(it)
+			found = true
+		}
+	}
+	return found
+}

@@ -1,0 +1,110 @@
+package cache
+
+import (
+	"github.com/slablab/slablab/server/internal/event"
+	"github.com/slablab/slablab/server/internal/item"
+)
+
+// pullDepth is how many items one pull looks at.
+const pullDepth = 5
+
+// pullRule says what a pull does with a live tail item.
+type pullRule struct {
+	// evict takes the COLD tail, whatever its marks.
+	evict bool
+	// An inactive HOT or WARM tail goes COLD beyond either limit.
+	maxBytes, maxAgeSeconds int64
+}
+
+// pull works on the tail of a list: it frees dead items until it meets a live
+// one, which it moves, evicts or leaves. It reports whether anything left the
+// tail. The caller holds k's lock, and ends with unlockClass.
+func (s *Session) pull(k *class, list int, rule pullRule) (progress bool) {
+	c := s.cache
+	now := c.Now()
+	it := k.lists[list].Tail
+	for tries := pullDepth; tries > 0 && it != nil; tries-- {
+		next := it.Prev.Get()
+		if lock := c.table.Lock(it.Hash); lock.TryLock() {
+			moved, goOn := s.pullItem(k, it, rule, now)
+			lock.Unlock()
+			progress = progress || moved
+			if !goOn {
+				break
+			}
+		}
+		it = next
+	}
+	return progress
+}
+
+func (s *Session) pullItem(k *class, it *item.Item, rule pullRule, now uint32) (moved, goOn bool) {
+	c := s.cache
+	if it.Refs.Load() > 1 {
+		k.counts.TailsReferenced++
+	}
+	if cause, dead := c.clock.reclaimable(it, now); dead {
+		k.counts.Reclaimed++
+		if !it.Has(item.Fetched) {
+			k.counts.ExpiredUnfetched++
+		}
+		s.unlinkLocked(k, it, cause)
+		return true, true
+	}
+	list, active := it.List(), it.Has(item.Active)
+	switch {
+	case list == temp:
+	case list == cold && rule.evict:
+		if c.evict {
+			s.evict(k, it, now)
+		}
+		return c.evict, false
+	case list == warm && active:
+		k.counts.MovesWithinList++
+		k.move(it, warm)
+		return true, true
+	case active && (list == hot || c.tuning.Load().Segmented):
+		k.counts.MovesToWarm++
+		k.move(it, warm)
+		return true, false
+	case list != cold && (k.lists[list].bytes > rule.maxBytes || age(it, now) > rule.maxAgeSeconds):
+		k.counts.MovesToCold++
+		k.move(it, cold)
+		return true, false
+	}
+	return false, false
+}
+
+func (s *Session) evict(k *class, it *item.Item, now uint32) {
+	c := s.cache
+	k.counts.LastEvictedAgeSeconds = age(it, now)
+	if it.Expiry != 0 {
+		k.counts.EvictedWithTTL++
+	}
+	if !it.Has(item.Fetched) {
+		k.counts.EvictedUnfetched++
+	}
+	if it.Has(item.Active) {
+		k.counts.EvictedActive++
+	}
+	if c.keys != nil {
+		c.keys.Evicted(it.Hash, k.chunks.ID, now, it.Expiry)
+	}
+	s.unlinkLocked(k, it, event.Evicted)
+	if c.tuning.Load().Automove == 2 {
+		c.rebalancer.onEviction(k.chunks.ID)
+	}
+}
+
+// makeRoom evicts from COLD, or else pushes HOT's tail along so that the next
+// attempt can. It reports false if trying again is useless.
+func (s *Session) makeRoom(k *class) bool {
+	if s.pull(k, cold, pullRule{evict: true}) {
+		return true
+	}
+	if !s.cache.tuning.Load().Segmented {
+		return false
+	}
+	s.pull(k, hot, pullRule{})
+	return true
+}

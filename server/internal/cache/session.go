@@ -1,0 +1,223 @@
+package cache
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/slablab/slablab/server/internal/event"
+	"github.com/slablab/slablab/server/internal/item"
+)
+
+const (
+	// flatBumpSeconds is how old an item must be for a hit to move it in a flat LRU.
+	flatBumpSeconds = 60
+	// maxQueuedBumps bounds each session's bumps awaiting the maintainer.
+	maxQueuedBumps = 8192
+)
+
+// Session is one task's way into the cache. It holds what the task would
+// otherwise share with others: counters, queued bumps and the event in hand.
+//
+// Items that a Session returns carry a reference, which Release gives up. While
+// it is held the key, client flags and value stay as they are; Marks, Time,
+// Expiry and the CAS are stable only under the item lock.
+type Session struct {
+	// Conn is the descriptor number of the connection being served, for events.
+	Conn int
+
+	cache   *Cache
+	source  int
+	event   event.Event
+	orphans []*item.Item
+
+	hits           [MaxClasses + 1][lists]atomic.Int64
+	expiredLookups atomic.Int64
+	flushedLookups atomic.Int64
+
+	bumpsMu      sync.Mutex
+	bumps        []*item.Item
+	bumpsDropped int64
+}
+
+// NewSession returns the session of a worker, whose events carry the given
+// source. All sessions are made before any task runs.
+func (c *Cache) NewSession(source int) *Session {
+	s := &Session{cache: c, source: source}
+	c.sessions = append(c.sessions, s)
+	return s
+}
+
+func (c *Cache) taskSession(task Task) *Session {
+	return &Session{cache: c, source: c.env.FirstSource + int(task)}
+}
+
+// Key is a key with its hash.
+type Key struct {
+	Bytes []byte
+	hash  uint32
+}
+
+// Key hashes a key of at most item.MaxKeyBytes.
+func (s *Session) Key(bytes []byte) Key {
+	return Key{Bytes: bytes, hash: uint32(xxh3.HashSeed(bytes, s.cache.hashSeed))}
+}
+
+// KeyOf returns an item's key, valid while the item is referenced.
+func KeyOf(it *item.Item) Key { return Key{Bytes: it.Key(), hash: it.Hash} }
+
+// Lock takes a key's item lock. A task holds one at a time.
+func (s *Session) Lock(key Key) { s.cache.table.Lock(key.hash).Lock() }
+
+// Unlock gives up a key's item lock.
+func (s *Session) Unlock(key Key) { s.cache.table.Lock(key.hash).Unlock() }
+
+// Get reads a key: it returns the item with its CAS, or nil.
+func (s *Session) Get(key Key) (it *item.Item, cas uint64) {
+	lock := s.cache.table.Lock(key.hash)
+	lock.Lock()
+	if it = s.Find(key); it != nil {
+		s.CountHit(it)
+		s.MarkHit(it)
+		cas = it.CAS()
+	} else {
+		s.CountMiss(key)
+	}
+	lock.Unlock()
+	return it, cas
+}
+
+// Touch is Get with a new expiry, and is not counted among the class's hits.
+func (s *Session) Touch(key Key, expiry uint32) (it *item.Item, cas uint64) {
+	s.Lock(key)
+	defer s.Unlock(key)
+	if it = s.Find(key); it == nil {
+		return nil, 0
+	}
+	s.MarkHit(it)
+	it.Expiry = expiry
+	return it, it.CAS()
+}
+
+// Find returns a key's live item, leaving no trace on it, or nil. The caller
+// holds the item lock.
+func (s *Session) Find(key Key) *item.Item {
+	it := s.lookup(key)
+	if it != nil {
+		it.Refs.Add(1)
+	}
+	return it
+}
+
+// lookup is Find without the reference. It frees a dead item.
+func (s *Session) lookup(key Key) *item.Item {
+	c := s.cache
+	it, status := c.table.Find(key.Bytes, key.hash), event.Found
+	switch now := c.Now(); {
+	case it == nil:
+		status = event.NotFound
+	case c.clock.flushed(it, now):
+		s.flushedLookups.Add(1)
+		s.Unlink(it, event.Flushed)
+		it, status = nil, event.FoundFlushed
+	case it.Expiry != 0 && it.Expiry <= now:
+		s.expiredLookups.Add(1)
+		s.Unlink(it, event.Expired)
+		it, status = nil, event.FoundExpired
+	}
+	if c.events.Wants(event.Lookup) {
+		e := s.newEvent(event.Lookup, key.Bytes, it)
+		e.Status = status
+		c.events.Report(e)
+	}
+	return it
+}
+
+// CountHit counts a read that found it. The caller holds the item lock.
+func (s *Session) CountHit(it *item.Item) { s.hits[s.cache.Class(it)&MaxClasses][it.List()].Add(1) }
+
+// CountMiss tells the rebalancing policy of a read that found nothing.
+func (s *Session) CountMiss(key Key) {
+	if c := s.cache; c.keys != nil {
+		c.keys.Missed(key.hash, c.Now())
+	}
+}
+
+// MarkHit records a hit for the LRU. The caller holds the item lock.
+func (s *Session) MarkHit(it *item.Item) {
+	switch {
+	case !s.cache.tuning.Load().Segmented:
+		it.Marks |= item.Fetched
+		s.refresh(it)
+	case it.Has(item.Active):
+	case !it.Has(item.Fetched):
+		it.Marks |= item.Fetched
+	case it.List() != cold:
+		it.Marks |= item.Active
+		it.Time = s.cache.Now()
+	case s.queueBump(it):
+		it.Marks |= item.Active
+	}
+}
+
+// refresh records an access in full, moving the item if its LRU calls for that.
+// The caller holds the item lock.
+func (s *Session) refresh(it *item.Item) {
+	c := s.cache
+	now, segmented := c.Now(), c.tuning.Load().Segmented
+	if !it.Has(item.Linked) || !segmented && age(it, now) <= flatBumpSeconds {
+		return
+	}
+	it.Time = now
+	if segmented && (it.List() != cold || !it.Has(item.Active)) {
+		return
+	}
+	k := c.lruOf(it)
+	k.mu.Lock()
+	if segmented {
+		k.counts.MovesToWarm++
+		k.move(it, warm)
+	} else {
+		k.move(it, it.List())
+	}
+	k.mu.Unlock()
+}
+
+func (s *Session) queueBump(it *item.Item) bool {
+	s.bumpsMu.Lock()
+	defer s.bumpsMu.Unlock()
+	if len(s.bumps) == maxQueuedBumps {
+		s.bumpsDropped++
+		return false
+	}
+	it.Refs.Add(1)
+	s.bumps = append(s.bumps, it)
+	return true
+}
+
+// takeBumps exchanges the queued bumps for an empty slice.
+func (s *Session) takeBumps(empty []*item.Item) []*item.Item {
+	s.bumpsMu.Lock()
+	defer s.bumpsMu.Unlock()
+	bumps := s.bumps
+	s.bumps = empty
+	return bumps
+}
+
+// newEvent starts an event about a key, and about its item unless that is nil.
+func (s *Session) newEvent(kind event.Kind, key []byte, it *item.Item) *event.Event {
+	e := &s.event
+	*e = event.Event{Kind: kind, Source: s.source, Conn: s.Conn, Key: key}
+	if it != nil {
+		e.Class, e.ValueBytes, e.ItemBytes = s.cache.Class(it), it.ValueBytes(), it.Size()
+		e.ClientFlags, e.TTLSeconds = it.ClientFlags(), s.cache.TTLSeconds(it.Expiry)
+	}
+	return e
+}
+
+func (s *Session) reportDeparture(it *item.Item, cause event.Cause) {
+	e := s.newEvent(event.Departure, it.Key(), it)
+	e.Cause, e.Fetched, e.AgeSeconds = cause, it.Has(item.Fetched), age(it, s.cache.Now())
+	s.cache.events.Report(e)
+}

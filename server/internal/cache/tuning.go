@@ -1,0 +1,42 @@
+package cache
+
+import "github.com/slablab/slablab/server/internal/settings"
+
+// Tuning is the settings that commands can change while the server runs.
+type Tuning struct {
+	Segmented                   bool
+	HotPercent, WarmPercent     int
+	HotAgeFactor, WarmAgeFactor float64
+	TempLRU                     bool
+	TempTTLSeconds              int
+
+	Automove       int
+	AutomoveRatio  float64
+	AutomoveWindow int
+
+	Crawler            bool
+	CrawlerSleepMicros int
+	CrawlerToCrawl     int
+}
+
+func tuningOf(cfg settings.Settings) *Tuning {
+	return &Tuning{
+		Segmented: cfg.Segmented, HotPercent: cfg.HotPercent, WarmPercent: cfg.WarmPercent,
+		HotAgeFactor: cfg.HotAgeFactor, WarmAgeFactor: cfg.WarmAgeFactor,
+		TempLRU: cfg.TempLRU, TempTTLSeconds: cfg.TempTTLSeconds,
+		Automove: cfg.Automove, AutomoveRatio: cfg.AutomoveRatio, AutomoveWindow: cfg.AutomoveWindow,
+		Crawler: cfg.Crawler, CrawlerSleepMicros: cfg.CrawlerSleepMicros, CrawlerToCrawl: cfg.CrawlerToCrawl,
+	}
+}
+
+// Tuning returns the current tuning.
+func (c *Cache) Tuning() Tuning { return *c.tuning.Load() }
+
+// Tune changes the tuning. The caller validates the values.
+func (c *Cache) Tune(change func(*Tuning)) {
+	c.tuneMu.Lock()
+	defer c.tuneMu.Unlock()
+	next := *c.tuning.Load()
+	change(&next)
+	c.tuning.Store(&next)
+}
