@@ -81,6 +81,7 @@ type Settings struct {
 	TempTTLSeconds     int
 	CrawlerSleepMicros int
 	CrawlerToCrawl     int
+	TailRepairSeconds  int // only reported: it repairs leaked references, and none leak
 
 	// Connections and commands.
 	Threads            int // -t
@@ -100,6 +101,7 @@ type Settings struct {
 	AuthFile           string   // -Y
 	WatcherLogBytes    int      // watcher_logbuf_size
 	WorkerLogBytes     int      // worker_logbuf_size
+	ReadBufferBytes    int      // read_buf_mem_limit; 0 is no limit
 
 	// Sockets.
 	Port       int      // -p; 0 is off, -1 any free port
