@@ -1,0 +1,100 @@
+// Package layout prices tables of slab classes for a population of items, and
+// finds the cheapest. It only proposes: what a table does to the miss ratio is
+// for a replay to say. All arithmetic is on integers.
+package layout
+
+import (
+	"cmp"
+	"slices"
+)
+
+const (
+	// PageBytes is the size of a slab page.
+	PageBytes = 1 << 20
+
+	// pieceHeaderBytes is what each piece of a chunked item loses to its header.
+	pieceHeaderBytes = 48
+	// chunkedHeadBytes is the head of a chunked item with a key of usual length.
+	chunkedHeadBytes = 136
+	// fraction is the fixed-point scale of counts, which may be far below one item.
+	fraction = 256
+)
+
+// Size says that Count items take Bytes each, header and key included.
+type Size struct {
+	Bytes int
+	Count int64
+}
+
+// Population is the chunks that a full cache would be asked for. Items over the
+// largest chunk are already cut into their head, whole pieces and tail.
+type Population struct {
+	chunkMaxBytes int
+	// chunks is sorted by size. Its counts are in units of 1/fraction.
+	chunks []Size
+}
+
+// Resident returns the share of sizes that fits in memoryBytes, taking every
+// item to be as likely to be cached as any other. Items over itemMaxBytes are
+// never stored.
+func Resident(sizes []Size, memoryBytes int64, itemMaxBytes, chunkMaxBytes int) Population {
+	sizes = slices.DeleteFunc(slices.Clone(sizes), func(s Size) bool { return s.Bytes > itemMaxBytes })
+	share := min(float64(memoryBytes)/float64(max(TotalBytes(sizes), 1)), 1)
+	p := Population{chunkMaxBytes: chunkMaxBytes}
+	for _, s := range sizes {
+		count := max(int64(float64(s.Count*fraction)*share), 1)
+		if s.Bytes <= chunkMaxBytes {
+			p.chunks = append(p.chunks, Size{s.Bytes, count})
+			continue
+		}
+		data, room := s.Bytes-(chunkedHeadBytes-pieceHeaderBytes), chunkMaxBytes-pieceHeaderBytes
+		p.chunks = append(p.chunks, Size{chunkedHeadBytes, count}, Size{chunkMaxBytes, count * int64(data/room)})
+		if tail := data % room; tail > 0 {
+			p.chunks = append(p.chunks, Size{tail + pieceHeaderBytes, count})
+		}
+	}
+	slices.SortStableFunc(p.chunks, func(a, b Size) int { return cmp.Compare(a.Bytes, b.Bytes) })
+	return p
+}
+
+// TotalBytes is the memory that all the items would take with no waste.
+func TotalBytes(sizes []Size) (total int64) {
+	for _, s := range sizes {
+		total += int64(s.Bytes) * s.Count
+	}
+	return total
+}
+
+// Cost is the memory that the population takes under a table of chunk sizes
+// that ends in the largest chunk. Each class in use also costs classBytes.
+func (p Population) Cost(table []int, classBytes int64) (total int64) {
+	counts := p.countsUpTo(table)
+	var below int64
+	for i, chunk := range table {
+		total += classCost(chunk, counts[i]-below, classBytes)
+		below = counts[i]
+	}
+	return total
+}
+
+// classCost charges each item its share of a page, so the page's tail is paid
+// for. However few its items, a class takes a whole page.
+func classCost(chunkBytes int, count, classBytes int64) int64 {
+	if count == 0 {
+		return 0
+	}
+	return max(count*(PageBytes/fraction)/int64(PageBytes/chunkBytes)+classBytes, PageBytes)
+}
+
+// countsUpTo returns, for each of the rising bounds, the chunks that fit in it.
+func (p Population) countsUpTo(bounds []int) []int64 {
+	counts, rest := make([]int64, len(bounds)), p.chunks
+	var count int64
+	for i, bound := range bounds {
+		for ; len(rest) > 0 && rest[0].Bytes <= bound; rest = rest[1:] {
+			count += rest[0].Count
+		}
+		counts[i] = count
+	}
+	return counts
+}

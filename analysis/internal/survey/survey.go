@@ -1,0 +1,108 @@
+// Package survey measures a trace in one pass and in bounded memory: its
+// length, its distinct keys, and the sizes of the items that it would store.
+package survey
+
+import (
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/slablab/slablab/analysis/internal/layout"
+	"github.com/slablab/slablab/traces"
+)
+
+const (
+	// itemOverheadBytes is an item's header, key terminator and CRLF, without CAS.
+	itemOverheadBytes = 48 + 1 + 2
+	clientFlagsBytes  = 4
+	// keySampleSize counts keys to about 1%.
+	keySampleSize = 1 << 14
+)
+
+// Survey describes the requests added so far.
+type Survey struct {
+	Requests, Reads int64
+	LastNanos       int64
+	// KeyBytes is the total length of the requests' keys.
+	KeyBytes int64
+
+	keys, items sample
+}
+
+// New returns an empty survey that will keep up to itemSampleSize item sizes.
+func New(itemSampleSize int) *Survey {
+	return &Survey{keys: newSample(keySampleSize), items: newSample(itemSampleSize)}
+}
+
+// Add takes in a batch.
+func (s *Survey) Add(batch []traces.Request) {
+	for i := range batch {
+		r := &batch[i]
+		s.Requests++
+		s.LastNanos = r.TimeNanos
+		s.KeyBytes += int64(len(r.Key))
+		if r.Op.IsRead() {
+			s.Reads++
+		}
+		if !makesItem(r) {
+			continue
+		}
+		size := uint32(itemOverheadBytes+len(r.Key)) + r.ValueBytes
+		if r.Flags != 0 {
+			size += clientFlagsBytes
+		}
+		hash := xxh3.Hash(r.Key)
+		s.keys.add(hash, 0)
+		// A key that changes size counts once for each size.
+		s.items.add((hash^uint64(size))*0x9e3779b97f4a7c15, size)
+	}
+}
+
+// makesItem leaves out append and prepend, whose rows give a fragment's size.
+func makesItem(r *traces.Request) bool {
+	if r.Op.IsRead() {
+		return r.ValueBytes > 0
+	}
+	return r.Op.IsStore() && r.Op != traces.Append && r.Op != traces.Prepend
+}
+
+// Keys estimates how many distinct keys are ever stored.
+func (s *Survey) Keys() int64 { return int64(len(s.keys.kept)) << s.keys.halvings }
+
+// Sizes estimates how many distinct items there are of each size, smallest
+// first. casBytes is 8, or 0 for a server started with -C.
+func (s *Survey) Sizes(casBytes int) []layout.Size {
+	counts := map[uint32]int64{}
+	for _, size := range s.items.kept {
+		counts[size] += 1 << s.items.halvings
+	}
+	sizes := make([]layout.Size, 0, len(counts))
+	for _, size := range slices.Sorted(maps.Keys(counts)) {
+		sizes = append(sizes, layout.Size{Bytes: int(size) + casBytes, Count: counts[size]})
+	}
+	return sizes
+}
+
+// sample keeps a value for each distinct hash under a threshold, and halves the
+// threshold whenever it is full. What it ends with does not depend on the order
+// of the hashes.
+type sample struct {
+	kept     map[uint64]uint32
+	capacity int
+	halvings int
+}
+
+func newSample(capacity int) sample { return sample{kept: map[uint64]uint32{}, capacity: capacity} }
+
+func (s *sample) add(hash uint64, value uint32) {
+	if hash > math.MaxUint64>>s.halvings {
+		return
+	}
+	s.kept[hash] = value
+	for len(s.kept) > s.capacity {
+		s.halvings++
+		maps.DeleteFunc(s.kept, func(hash uint64, _ uint32) bool { return hash > math.MaxUint64>>s.halvings })
+	}
+}
