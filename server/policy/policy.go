@@ -9,9 +9,10 @@ const Pool = 0
 
 // Policy decides which pages to move. One value serves one server.
 type Policy interface {
-	// Decide is called ten times a second, and again as soon as a move that it
-	// asked for is done. The snapshot is valid only during the call. A move
-	// from a class of fewer than two pages is ignored.
+	// Decide is called once a second, ten times a second while items are being
+	// evicted, and as soon as a move that it asked for is done. The snapshot is
+	// valid only during the call. A move from a class of fewer than two pages
+	// is ignored.
 	Decide(*Snapshot) (move Move, ok bool)
 }
 

@@ -164,7 +164,7 @@ func (m *mover) step(nowNanos int64) int64 {
 		return nowNanos
 	}
 	for range slotsPerStep {
-		sleep := !m.retired[job.slot] && !m.retireSlot()
+		sleep := !m.retireSlot()
 		if sleep {
 			job.busySlots++
 		}

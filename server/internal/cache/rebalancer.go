@@ -24,7 +24,8 @@ type rebalancer struct {
 	snapshot policy.Snapshot
 	off      bool
 	// custom, if not nil, stands in for memcached's automover.
-	custom policy.Policy
+	custom        policy.Policy
+	evictionsSeen int64
 
 	automove *rebalance.Automove
 	ratio    float64
@@ -45,7 +46,10 @@ func (r *rebalancer) init(c *Cache, cfg settings.Settings) {
 		r.moveShare = max(int64(float64(share*wholeMove)), 1)
 	}
 	if r.custom == nil {
-		r.off = cfg.Rebalancer == "off"
+		r.off = cfg.Rebalancer == settings.RebalancerOff
+		if cfg.Rebalancer == settings.RebalancerMarginalHits {
+			r.custom = rebalance.NewMarginalHits(cfg.MemoryBytes)
+		}
 	}
 	r.keepAutomoveTuned()
 	c.keys, _ = r.custom.(policy.KeyWatcher)
@@ -132,12 +136,22 @@ func (r *rebalancer) earnMove() bool {
 // consultCustom honours "slabs automove 0", so an operator can pause any policy.
 func (r *rebalancer) consultCustom(nowNanos int64) int64 {
 	c := r.cache
-	if c.tuning.Load().Automove != 0 {
-		move, ok := r.custom.Decide(r.look(nowNanos))
-		if ok && c.mover.request(moveOrder{Move: move, style: evictTailInOrder, mayEvict: true}) == nil {
-			return nowNanos
-		}
+	if c.tuning.Load().Automove == 0 {
+		return nowNanos + second
 	}
+	snapshot := r.look(nowNanos)
+	move, ok := r.custom.Decide(snapshot)
+	if ok && c.mover.request(moveOrder{Move: move, style: evictTailInOrder, mayEvict: true}) == nil {
+		return nowNanos
+	}
+	var evictions int64
+	for i := range snapshot.Classes {
+		evictions += snapshot.Classes[i].Evictions
+	}
+	if evictions == r.evictionsSeen {
+		return nowNanos + second
+	}
+	r.evictionsSeen = evictions
 	return nowNanos + policyPeriodNanos
 }
 

@@ -22,7 +22,8 @@ func (m *mover) retireSlot() bool {
 	k := job.source
 	chunk := k.chunks.Chunk(job.page, job.slot)
 	k.mu.Lock()
-	if job.style == evictTail || job.style == evictTailInOrder && !chunk.Is(item.Free) {
+	// 1.6.45 readies a spare even for a slot that will not need one.
+	if job.style == evictTail || job.style == evictTailInOrder && chunk.Is(item.Whole|item.Piece) {
 		m.secureSpare()
 	}
 	if chunk.Is(item.Whole | item.Piece) {
@@ -101,8 +102,8 @@ func (m *mover) vacate(chunk, owner *item.Item) {
 			s.Unlink(owner, event.PageMoved)
 		}
 	case m.rescue(chunk):
-	case job.style == dropItems || outOfPatience && job.mayEvict:
-		// Later releases would wait for ever on a class that has nothing to evict.
+	case job.style != evictTail || outOfPatience && job.mayEvict:
+		// 1.6.45 itself would wait for ever on a class that has nothing to evict.
 		job.counts.EvictionsNoMemory++
 		s.Unlink(owner, event.PageMoved)
 	default:
