@@ -1,0 +1,116 @@
+package config
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/viper"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+// maxFileBytes bounds a config file, in case a trace is given in its place.
+const maxFileBytes = 1 << 20
+
+type loadedKey struct{}
+
+// load returns the settings in cmd's --config file, by flag name. It reads the
+// file once, since it may be a pipe.
+func load(cmd *cobra.Command) (path string, settings map[string]any, err error) {
+	if path, _ = cmd.Flags().GetString(flagName); path == "" {
+		return "", nil, nil
+	}
+	if settings, ok := cmd.Context().Value(loadedKey{}).(map[string]any); ok {
+		return path, settings, nil
+	}
+	text, err := readText(path)
+	if err != nil {
+		return "", nil, fmt.Errorf("--config: %w", err)
+	}
+	if settings, err = decode(text, filepath.Ext(path)); err != nil {
+		return "", nil, fmt.Errorf("%s: %w", path, err)
+	}
+	cmd.SetContext(context.WithValue(cmd.Context(), loadedKey{}, settings))
+	return path, settings, nil
+}
+
+// readText returns the file as UTF-8 with Unix line ends, honouring a byte-order mark.
+func readText(path string) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer file.Close() //nolint:errcheck // only read
+	decoded := transform.NewReader(file, unicode.BOMOverride(transform.Nop))
+	data, err := io.ReadAll(io.LimitReader(decoded, maxFileBytes+1))
+	switch text := string(data); {
+	case err != nil:
+		return "", err
+	case len(text) > maxFileBytes:
+		return "", fmt.Errorf("%s is larger than 1 MiB, which no config file is", path)
+	case strings.Contains(text, "\x00"):
+		return "", fmt.Errorf("%s is not text; save it as UTF-8", path)
+	default:
+		return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), nil
+	}
+}
+
+func decode(text, extension string) (map[string]any, error) {
+	format := formatOf(text, extension)
+	if format == "conf" {
+		return decodeMemcachedConf(text)
+	}
+	v := viper.New()
+	v.SetConfigType(format)
+	if err := v.ReadConfig(strings.NewReader(text)); err != nil {
+		if parse := new(viper.ConfigParseError); errors.As(err, parse) {
+			err = parse.Unwrap()
+		}
+		return nil, fmt.Errorf("not valid %s: %w", strings.ToUpper(format), err)
+	}
+	settings := map[string]any{}
+	for key, value := range v.AllSettings() {
+		name := strings.ReplaceAll(strings.TrimSpace(key), "_", "-")
+		if settings[name] != nil {
+			return nil, fmt.Errorf("%s is given twice", name)
+		}
+		settings[name] = value
+	}
+	// AllSettings leaves out keys without a value, which must not pass unseen.
+	for _, key := range v.AllKeys() {
+		if v.Get(key) == nil {
+			return nil, fmt.Errorf("%s has no value", key)
+		}
+	}
+	return settings, nil
+}
+
+var (
+	firstLine = regexp.MustCompile(`(?m)^[ \t]*[^#\s].*`)
+	confLine  = regexp.MustCompile(`^(--?[A-Za-z]|logfile\s)`)
+	tomlLine  = regexp.MustCompile(`^(\[|[\w"-]+\s*=)`)
+)
+
+// formatOf trusts a known extension, and otherwise the first line that says something.
+func formatOf(text, extension string) string {
+	switch extension = strings.ToLower(extension); extension {
+	case ".yaml", ".json", ".toml":
+		return extension[1:]
+	}
+	switch line := strings.TrimSpace(firstLine.FindString(text)); {
+	case confLine.MatchString(line):
+		return "conf"
+	case strings.HasPrefix(line, "{"):
+		return "json"
+	case tomlLine.MatchString(line):
+		return "toml"
+	}
+	return "yaml"
+}

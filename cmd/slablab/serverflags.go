@@ -1,0 +1,126 @@
+package main
+
+import (
+	"slices"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/slablab/slablab/cmd/slablab/internal/config"
+	"github.com/slablab/slablab/server"
+)
+
+// serverFlags is memcached's command line on one command. It only collects
+// words; server.ParseConfig gives them meaning.
+type serverFlags struct {
+	set   *pflag.FlagSet
+	flags []server.Flag
+}
+
+// addServerFlags gives cmd the flags that decide how the cache behaves, but for
+// those whose short or long names are in except. The flags about sockets and the
+// process are accepted and unused, so that a production command line or
+// memcached.conf can be given as it is.
+func addServerFlags(cmd *cobra.Command, except ...string) *serverFlags {
+	sf := &serverFlags{set: cmd.Flags()}
+	for _, f := range server.ConfigFlags() {
+		switch {
+		case isNamed(f, except):
+		case f.LiveOnly:
+			// Under another long name, which leaves --port and the like to cmd.
+			f.Long = "serve-" + f.Long
+			defineServerFlag(sf.set, f).Hidden = true
+		default:
+			sf.add(f)
+		}
+	}
+	return sf
+}
+
+// addLiveServerFlags gives cmd the whole command line.
+func addLiveServerFlags(cmd *cobra.Command) *serverFlags {
+	sf := &serverFlags{set: cmd.Flags()}
+	for _, f := range server.ConfigFlags() {
+		sf.add(f)
+	}
+	return sf
+}
+
+func (sf *serverFlags) add(f server.Flag) {
+	flag := defineServerFlag(sf.set, f)
+	flag.Hidden = f.Long == "memory-file"
+	if f.Long == "extended" {
+		config.MergeLayers(flag)
+	}
+	sf.flags = append(sf.flags, f)
+}
+
+func defineServerFlag(set *pflag.FlagSet, f server.Flag) *pflag.Flag {
+	switch {
+	case f.Argument == "" && f.Repeats:
+		set.CountP(f.Long, f.Short, f.Usage)
+	case f.Argument == "":
+		set.BoolP(f.Long, f.Short, false, f.Usage)
+	default:
+		set.VarP(&arguments{kind: f.Argument, repeats: f.Repeats}, f.Long, f.Short, f.Usage)
+	}
+	return set.Lookup(f.Long)
+}
+
+func isNamed(f server.Flag, names []string) bool {
+	return slices.Contains(names, f.Long) || f.Short != "" && slices.Contains(names, f.Short)
+}
+
+// words returns the flags that were given, but for those named in except.
+func (sf *serverFlags) words(except ...string) []string {
+	var words []string
+	for _, f := range sf.flags {
+		if isNamed(f, except) {
+			continue
+		}
+		name := "--" + f.Long
+		if given, ok := sf.set.Lookup(f.Long).Value.(*arguments); ok {
+			for _, argument := range given.values {
+				words = append(words, name, argument)
+			}
+		} else if count, err := sf.set.GetCount(f.Long); err == nil {
+			words = append(words, slices.Repeat([]string{name}, min(max(count, 0), maxVerbosity))...)
+		} else if on, _ := sf.set.GetBool(f.Long); on {
+			words = append(words, name)
+		}
+	}
+	return words
+}
+
+// maxVerbosity bounds --verbose=N; nothing changes beyond 3.
+const maxVerbosity = 10
+
+// config returns the settings that the flags describe. The caller shows its Warnings.
+func (sf *serverFlags) config() (server.Config, error) { return server.ParseConfig(sf.words()...) }
+
+// arguments is a pflag.Value that keeps what it is given as text.
+type arguments struct {
+	kind    string
+	repeats bool
+	values  []string
+}
+
+func (a *arguments) Type() string { return a.kind }
+
+func (a *arguments) String() string {
+	if len(a.values) == 0 {
+		return ""
+	}
+	return a.values[len(a.values)-1]
+}
+
+func (a *arguments) Set(value string) error {
+	if !a.repeats {
+		a.values = nil
+	}
+	a.values = append(a.values, value)
+	return nil
+}
+
+// Prepend lets config.MergeLayers put a weaker source's entries first.
+func (a *arguments) Prepend(value string) { a.values = slices.Insert(a.values, 0, value) }

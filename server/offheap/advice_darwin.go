@@ -1,0 +1,7 @@
+package offheap
+
+import "golang.org/x/sys/unix"
+
+const discardAdvice = unix.MADV_FREE
+
+func adviseHuge([]byte) {}
