@@ -15,9 +15,6 @@ const (
 	shortestSyntheticKey = 16      // row.SyntheticPrefix and ten digits
 	surgeIDBase          = 1 << 36 // above every ordinary key's id
 	appendedBytes        = 16      // what an append or prepend adds
-
-	maxSpanYears = 10
-	maxSpan      = maxSpanYears * 365 * 24 * time.Hour
 )
 
 // Generate returns a Reader of the workload's requests. They depend only on

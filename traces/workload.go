@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"time"
+
+	"github.com/slablab/slablab/traces/internal/pace"
 )
 
 // Workload describes a synthetic trace. Start from [Preset] and change fields.
@@ -109,8 +111,8 @@ func (w *Workload) check() error {
 			return fmt.Errorf("%s is %v: it must be from %.0f to %.0f", bound.name, bound.value, bound.low, bound.high)
 		}
 	}
-	if w.Requests/w.Rate > int64(maxSpan/time.Second) {
-		return fmt.Errorf("%d requests at %d a second last over %d years: raise the rate", w.Requests, w.Rate, maxSpanYears)
+	if w.Requests/w.Rate > int64(pace.MaxSpan/time.Second) {
+		return fmt.Errorf("%d requests at %d a second last over %d years: raise the rate", w.Requests, w.Rate, pace.MaxSpanYears)
 	}
 	if w.SurgeEvery < 0 || w.SurgeFor > w.SurgeEvery || w.SurgeEvery > 0 && w.SurgeFor <= 0 {
 		return fmt.Errorf("surge-for is %v: it must be above 0 and at most surge-every (%v)", w.SurgeFor, w.SurgeEvery)

@@ -102,3 +102,18 @@ type Request struct {
 type Reader interface {
 	Read(batch []Request) (int, error)
 }
+
+// IsSynthetic reports whether key came from the generator.
+func IsSynthetic(key []byte) bool {
+	return len(key) > len(SyntheticPrefix) && string(key[:len(SyntheticPrefix)]) == SyntheticPrefix
+}
+
+// AlreadyExpired returns what stands for a request whose expiry time is past,
+// which a TTL cannot express: where it would leave the key dead, a delete, and
+// otherwise the same request with the shortest TTL.
+func AlreadyExpired(op Op, valueBytes uint32) (_ Op, _, ttlSeconds uint32) {
+	if op == Set || op == Replace || op == Touch {
+		return Delete, 0, 0
+	}
+	return op, valueBytes, 1
+}

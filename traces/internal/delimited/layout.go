@@ -1,0 +1,207 @@
+package delimited
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/slablab/slablab/traces/internal/intake"
+)
+
+// The names of the formats that this package reads.
+const (
+	Twitter = "twitter"
+	Meta    = "meta"
+	CSV     = "csv"
+)
+
+const (
+	delimiters      = ",;\t| "
+	maxLeadingLines = 200
+)
+
+// Options are what the user says about a file.
+type Options struct {
+	Columns    string
+	TimeUnit   time.Duration // 0: as the header says, else seconds
+	IgnoreTime bool
+	ValueBytes uint32 // for a file with no size column
+}
+
+// layout is how a file's rows are laid out.
+type layout struct {
+	delimiter byte
+	roles     []role
+	header    []string // nil if there is none
+	timeUnit  time.Duration
+	skipLines int // the header and all above it
+	titles    int // how many of those are neither blank nor the header
+}
+
+func (l *layout) format() string {
+	switch {
+	case slices.Equal(l.roles, twitterRoles):
+		return Twitter
+	case l.has(countRole) && l.has(keySizeRole):
+		return Meta
+	}
+	return CSV
+}
+
+func (l *layout) has(r role) bool { return slices.Contains(l.roles, r) }
+
+// findLayout looks through the first lines for a header or the first row. What
+// stands above is a title only if it does not look like data, so a malformed
+// first row is reported, not passed over.
+func findLayout(head [][]byte, options Options) (*layout, error) {
+	choice, err := parseColumns(options.Columns)
+	if err != nil {
+		return nil, err
+	}
+	head = head[:min(len(head), maxLeadingLines)]
+	titles := 0
+	for i, line := range head {
+		if isBlank(line) {
+			continue
+		}
+		l := headerLayout(line, choice)
+		if l != nil {
+			l.skipLines = i + 1
+		} else if line[0] != '#' && (looksLikeData(line) || choice.fitsWithoutNumbers(line)) {
+			l = &layout{delimiter: commonDelimiter(head[i:]), skipLines: i}
+		} else {
+			titles++
+			continue
+		}
+		l.titles = titles
+		if err := l.assignRoles(head[i:], choice, options); err != nil {
+			return nil, &intake.RowError{Unit: "line", Number: int64(i + 1), Cause: err}
+		}
+		return l, nil
+	}
+	if titles == 0 {
+		return nil, errors.New("the file holds only blank lines")
+	}
+	first := head[slices.IndexFunc(head, func(line []byte) bool { return !isBlank(line) })]
+	return nil, fmt.Errorf("found no header with a key column and no row of a trace; the text begins %s. Name the columns with --columns, or the format with --format",
+		intake.Quote(first))
+}
+
+// fitsWithoutNumbers finds the first row of a file that has only keys and operations.
+func (c *columnChoice) fitsWithoutNumbers(line []byte) bool {
+	numeric := slices.ContainsFunc(c.inOrder, func(r role) bool { return r != ignored && r != keyRole && r != opRole })
+	return c.inOrder != nil && !numeric && len(cellsOf(line, commonDelimiter([][]byte{line}))) == len(c.inOrder)
+}
+
+func headerLayout(line []byte, choice *columnChoice) *layout {
+	var best *layout
+	for _, delimiter := range []byte(delimiters) {
+		cells := cellsOf(line, delimiter)
+		named := choice.namedIn(cells) && !slices.ContainsFunc(cells, isNumber)
+		if delimiter == ' ' {
+			// A title is words and spaces too, so here every word must name a column.
+			if best != nil || slices.ContainsFunc(cells, func(cell string) bool { return meanings[fold(cell)].role == ignored }) {
+				continue
+			}
+		}
+		if (named || isHeader(cells)) && (best == nil || len(cells) > len(best.header)) {
+			best = &layout{delimiter: delimiter, header: cells}
+		}
+	}
+	return best
+}
+
+func looksLikeData(line []byte) bool {
+	for _, delimiter := range []byte(delimiters) {
+		cells, numbers := cellsOf(line, delimiter), 0
+		for _, cell := range cells {
+			if isNumber(cell) || isDate(cell) {
+				numbers++
+			}
+		}
+		wordy := delimiter == ' '
+		if len(cells) >= 2 && (numbers*2 >= len(cells) || !wordy && (numbers >= 2 || isNumber(cells[0]) || isNumber(cells[len(cells)-1]) && len(cells) > 2)) {
+			return true
+		}
+	}
+	return false
+}
+
+// commonDelimiter returns the delimiter that makes the most numeric cells, then the most cells.
+func commonDelimiter(rows [][]byte) byte {
+	best, bestScore := delimiters[0], 0
+	for _, delimiter := range []byte(delimiters) {
+		score := 0
+		for _, line := range rows {
+			cells := cellsOf(line, delimiter)
+			for _, cell := range cells {
+				if score++; isNumber(cell) && len(cells) > 1 {
+					score += 8
+				}
+			}
+		}
+		if score > bestScore {
+			best, bestScore = delimiter, score
+		}
+	}
+	return best
+}
+
+// assignRoles decides each column's role; rows begins with the header or the first row.
+func (l *layout) assignRoles(rows [][]byte, choice *columnChoice, options Options) error {
+	width := len(cellsOf(rows[0], l.delimiter))
+	switch {
+	case choice.inOrder != nil:
+		l.roles = choice.inOrder
+	case l.header != nil || options.Columns != "":
+		l.roles = make([]role, width)
+		if err := cmp.Or(choice.place(l.header, l.roles), rolesFromHeader(l.header, l.roles)); err != nil {
+			return err
+		}
+	case slices.ContainsFunc(rows, l.hasTwitterWidth):
+		l.roles = twitterRoles
+	default:
+		return fmt.Errorf("%d columns and no header that names a key column, where Twitter's format has 7: name them with --columns, as in --columns time,key,size", width)
+	}
+	l.timeUnit = cmp.Or(options.TimeUnit, l.headerTimeUnit(), time.Second)
+	switch {
+	case !l.has(keyRole):
+		return errors.New("no column is the key: name it with --columns key=NAME or key=NUMBER")
+	case !l.has(sizeRole) && options.ValueBytes == 0:
+		return errors.New("no column is the value's size: name it with --columns size=NAME, or give one size for all with --value-size")
+	case !l.has(timeRole) && !options.IgnoreTime:
+		return errors.New("no column is the time: give the requests a second with --rate, or name the column with --columns time=NAME")
+	}
+	return nil
+}
+
+func (l *layout) hasTwitterWidth(line []byte) bool {
+	return len(cellsOf(line, l.delimiter)) >= len(twitterRoles)
+}
+
+func (l *layout) headerTimeUnit() time.Duration {
+	if at := slices.Index(l.roles, timeRole); at >= 0 && at < len(l.header) {
+		return meanings[fold(l.header[at])].unit
+	}
+	return 0
+}
+
+// isBlank is true as well for the rows of bare delimiters that spreadsheets
+// write, and for the end-of-file byte of DOS.
+func isBlank(line []byte) bool { return len(bytes.Trim(line, delimiters+"\"\x1a")) == 0 }
+
+// cellsOf splits a line, less any empty cells at its end.
+func cellsOf(line []byte, delimiter byte) []string {
+	var cells []string
+	var s splitter
+	for _, cell := range s.split(line, delimiter) {
+		cells = append(cells, string(cell))
+	}
+	for len(cells) > 0 && cells[len(cells)-1] == "" {
+		cells = cells[:len(cells)-1]
+	}
+	return cells
+}
