@@ -1,0 +1,109 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/slablab/slablab/traces"
+)
+
+func newTraceGenCommand() *cobra.Command {
+	var names []string
+	var listing strings.Builder
+	for _, preset := range traces.Presets() {
+		names = append(names, preset.Name)
+		fmt.Fprintf(&listing, "  %-11s %s\n", preset.Name, preset.Description)
+	}
+	cmd := &cobra.Command{
+		Use:   "gen [PRESET] --out FILE",
+		Short: "Generate a synthetic trace",
+		Long: `Generate a synthetic trace. The same preset, flags and seed give the same
+requests on every machine. Each preset makes 10,000 requests a second for 90
+seconds and overflows a 64 MiB cache; flags change any part of it.
+
+` + listing.String() + `
+Sizes, TTLs and the mix are lists of TERM@WEIGHT. A size is 300, 20KB, 100-3000,
+lognormal:MEDIAN:SIGMA[:MAX] or pareto:MIN:ALPHA[:MAX].`,
+		Example: `  slablab trace gen peaks -o peaks.trace
+  slablab trace gen --requests 10M --rate 100k -o big.csv.zst
+  slablab trace gen --sizes 120@9,4KB@1 --ttls 1m,1h --mix get@95,set@5 -o mine.trace`,
+		Args:      cobra.MaximumNArgs(1),
+		ValidArgs: names,
+	}
+	output := addTraceOutputFlags(cmd)
+	preset := cmd.Flags().String("preset", names[0], "the preset's `NAME`, if it is not given as an argument")
+	seed := cmd.Flags().Uint64("seed", 1, "the random `SEED`")
+	var duration time.Duration
+	cmd.Flags().Var((*secondsFlag)(&duration), "duration", "how long the trace lasts, in place of --requests")
+	cmd.Flags().AddFlagSet(workloadFlags(&traces.Workload{}))
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) > 0 {
+			*preset = args[0]
+		}
+		workload, err := chooseWorkload(cmd, *preset, duration)
+		if err != nil {
+			return err
+		}
+		source, err := traces.Generate(workload, *seed)
+		if err != nil {
+			return err
+		}
+		writer, err := output.create("synthetic")
+		if err != nil {
+			return err
+		}
+		defer writer.Abort()
+		return output.save(cmd.Context(), writer, source, func(made int64) float64 { return float64(made) / float64(workload.Requests) })
+	}
+	return cmd
+}
+
+// workloadFlags binds a flag to each field of w, leaving its value as it is.
+func workloadFlags(w *traces.Workload) *pflag.FlagSet {
+	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
+	flags.Var(quantityFlag[int64]{&w.Requests}, "requests", "the number of requests, such as 10M")
+	flags.Var(quantityFlag[int64]{&w.Rate}, "rate", "requests a second")
+	flags.BoolVar(&w.Poisson, "poisson", w.Poisson, "space requests at random rather than evenly")
+	flags.Var(quantityFlag[int]{&w.Clients}, "clients", "the number of clients")
+	flags.Var(quantityFlag[int64]{&w.Keys}, "keys", "the number of keys")
+	flags.Var(quantityFlag[int]{&w.KeyBytes}, "key-size", "each key's length in bytes, 16 to 250")
+	flags.Float64Var(&w.Zipf, "zipf", w.Zipf, "the `SKEW` of the keys' popularity; 0 is uniform")
+	flags.StringVar(&w.Sizes, "sizes", w.Sizes, "the values' `SIZES`, such as 100@3,2KB@1")
+	flags.StringVar(&w.TTLs, "ttls", w.TTLs, "the keys' `TTLS`, such as 30s@1,1h@4; 0 is none")
+	flags.StringVar(&w.Mix, "mix", w.Mix, "the `MIX` of operations, such as get@9,set@1")
+	flags.StringVar(&w.ShiftSizes, "shift-sizes", w.ShiftSizes, "the `SIZES` that the same keys have after the shift")
+	flags.Float64Var(&w.ShiftAt, "shift-at", w.ShiftAt, "the `SHARE` of the trace before the shift")
+	flags.StringVar(&w.SurgeSizes, "surge-sizes", w.SurgeSizes, "the `SIZES` of a second set of keys that arrives part-way")
+	flags.Var(quantityFlag[int64]{&w.SurgeKeys}, "surge-keys", "the number of those keys")
+	flags.Float64Var(&w.SurgeAt, "surge-at", w.SurgeAt, "the `SHARE` of the trace before they arrive")
+	flags.Float64Var(&w.SurgeShare, "surge-share", w.SurgeShare, "the `SHARE` of requests that go to them")
+	flags.Var((*secondsFlag)(&w.SurgeEvery), "surge-every", "send those requests in bursts this far apart")
+	flags.Var((*secondsFlag)(&w.SurgeFor), "surge-for", "the length of each burst")
+	return flags
+}
+
+// chooseWorkload lays the flags that were given over a preset.
+func chooseWorkload(cmd *cobra.Command, preset string, duration time.Duration) (traces.Workload, error) {
+	workload, err := traces.Preset(preset)
+	if err != nil {
+		return workload, err
+	}
+	workloadFlags(&workload).VisitAll(func(field *pflag.Flag) {
+		if given := cmd.Flags().Lookup(field.Name); given.Changed {
+			err = errors.Join(err, field.Value.Set(given.Value.String()))
+		}
+	})
+	if cmd.Flags().Changed("duration") {
+		if cmd.Flags().Changed("requests") {
+			return workload, errors.New("give --duration or --requests, not both: the rate makes one from the other")
+		}
+		workload.Requests = int64(min(float64(duration.Seconds()*float64(workload.Rate))+0.5, 1e18))
+	}
+	return workload, err
+}
