@@ -135,7 +135,7 @@ func commonDelimiter(rows [][]byte) byte {
 	best, bestScore := delimiters[0], 0
 	for _, delimiter := range []byte(delimiters) {
 		score := 0
-		for _, line := range rows {
+		for _, line := range rows[:min(len(rows), 20)] {
 			cells := cellsOf(line, delimiter)
 			for _, cell := range cells {
 				if score++; isNumber(cell) && len(cells) > 1 {

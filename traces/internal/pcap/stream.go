@@ -171,6 +171,11 @@ func (s *stream) setPartial(rest []byte) {
 
 func (s *stream) feed(data []byte) {
 	d := s.connection.d
+	if !s.synced && len(data) >= frameHeaderBytes && s.startsFrame(data) {
+		if _, ok := parseFrame(data); ok {
+			s.setPartial(nil) // it was the end of a binary value, not the start of a line
+		}
+	}
 	if len(s.partial) > 0 {
 		unfinishedLine := !s.connection.binary && !s.startsFrame(s.partial) && bytes.IndexByte(data, '\n') < 0
 		d.bufferedBytes -= cap(s.partial)
@@ -228,7 +233,7 @@ func (s *stream) message(data []byte) int {
 }
 
 func (s *stream) startsFrame(data []byte) bool {
-	if s.synced && s.connection.text {
+	if s.connection.text {
 		return false
 	}
 	if s.fromServer {
