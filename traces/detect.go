@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"unicode/utf8"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
@@ -118,7 +119,7 @@ func (i input) detect() (string, error) {
 	switch {
 	case ok:
 		return format, nil
-	case lines.Encoding(i.head) != nil || bytes.IndexByte(i.head, 0) > 64:
+	case lines.Encoding(i.head) != nil || bytes.Count(i.head, []byte{0})*20 < len(i.head) && utf8.Valid(i.head[:bytes.IndexByte(i.head, 0)]):
 		return delimited.CSV, nil
 	}
 	return "", errors.New("cannot tell the format of this binary file: if it is a trace, give --format oracleGeneral or --format sbin")

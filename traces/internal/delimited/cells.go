@@ -96,8 +96,9 @@ func leadingDigits(text []byte) (value uint64, length int) {
 	return value, length
 }
 
-// groupSeparators cannot be decimal marks. Nor can a comma, in a comma-separated file.
-var groupSeparators = []string{" ", "'", "_", "\u00a0", "\u202f", "\u2019", ","}
+// The last two groupSeparators can be decimal marks, unless there are several
+// or, for a comma, the file is comma-separated.
+var groupSeparators = []string{" ", "'", "_", "\u00a0", "\u202f", "\u2019", ",", "."}
 
 // groupedDigits is leadingDigits for numbers such as 1,234,567.
 func groupedDigits(text []byte, delimiter byte) (value uint64, rest []byte) {
@@ -107,8 +108,8 @@ func groupedDigits(text []byte, delimiter byte) (value uint64, rest []byte) {
 		return value, rest
 	}
 	for _, separator := range groupSeparators {
-		if separator == "," && delimiter != ',' && bytes.Count(rest, []byte(",")) < 2 {
-			break
+		if (separator == "." || separator == "," && delimiter != ',') && bytes.Count(rest, []byte(separator)) < 2 {
+			continue
 		}
 		for length+3 <= maxDigits && bytes.HasPrefix(rest, []byte(separator)) {
 			group, n := leadingDigits(rest[len(separator):])

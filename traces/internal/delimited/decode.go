@@ -132,7 +132,7 @@ func (d *Decoder) nextRecord() error {
 }
 
 func (d *Decoder) isAside(line []byte) bool {
-	return line[0] == '#' && !looksLikeData(line) || d.header != nil && slices.Equal(cellsOf(line, d.delimiter), d.header)
+	return isComment(line) || d.header != nil && slices.Equal(cellsOf(line, d.delimiter), d.header)
 }
 
 // parseClean returns the length of the line that text begins with, or 0 if it
@@ -203,7 +203,7 @@ func (d *Decoder) parseLoosely(line []byte) error {
 		cells = slices.Delete(cells, 2, 2+surplus)
 	}
 	if len(cells) != len(d.roles) {
-		return fmt.Errorf("%d columns where %d were expected, in %s", len(cells), len(d.roles), intake.Quote(line))
+		return fmt.Errorf("expected %d columns and found %d in %s", len(d.roles), len(cells), intake.Quote(line))
 	}
 	for i, r := range d.roles {
 		if err := d.parseCell(r, cells[i]); err != nil {

@@ -70,7 +70,7 @@ func findLayout(head [][]byte, options Options) (*layout, error) {
 		l := headerLayout(line, choice)
 		if l != nil {
 			l.skipLines = i + 1
-		} else if line[0] != '#' && (looksLikeData(line) || choice.fitsWithoutNumbers(line)) {
+		} else if !isComment(line) && (looksLikeData(line) || choice.fitsWithoutNumbers(line)) {
 			l = &layout{delimiter: commonDelimiter(head[i:]), skipLines: i}
 		} else {
 			titles++
@@ -112,6 +112,11 @@ func headerLayout(line []byte, choice *columnChoice) *layout {
 		}
 	}
 	return best
+}
+
+// isComment is false for a row whose first cell is a spreadsheet's #DIV/0!.
+func isComment(line []byte) bool {
+	return bytes.HasPrefix(line, []byte("# ")) || line[0] == '#' && !looksLikeData(line)
 }
 
 func looksLikeData(line []byte) bool {

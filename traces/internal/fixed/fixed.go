@@ -86,7 +86,7 @@ func NewDecoder(in *intake.Intake, source *bufio.Reader, format string) *Decoder
 
 // Decode implements intake.Decoder.
 func (d *Decoder) Decode(block *intake.Block) error {
-	data, readErr := d.source.Peek(min(2048*d.recordBytes, d.source.Size()))
+	data, readErr := d.source.Peek(min(intake.BlockRows*d.recordBytes, d.source.Size()))
 	_, _ = d.source.Discard(len(data) - len(data)%d.recordBytes) // peeked, so it cannot fail
 	for ; len(data) >= d.recordBytes; data = data[d.recordBytes:] {
 		d.records++
@@ -125,12 +125,10 @@ func addOracle(block *intake.Block, record []byte) error {
 	} else {
 		block.Keys = strconv.AppendUint(block.Keys, id, 10)
 	}
-	*block.Add() = row.Request{
-		TimeNanos:  int64(le.Uint32(record)) * 1e9,
-		Key:        block.Keys[start:len(block.Keys):len(block.Keys)],
-		Client:     row.NoClient,
-		ValueBytes: size,
-	}
+	request := block.Add()
+	*request = row.Request{}
+	request.TimeNanos, request.Client, request.ValueBytes = int64(le.Uint32(record))*1e9, row.NoClient, size
+	request.Key = block.KeyFrom(start)
 	return nil
 }
 

@@ -18,7 +18,8 @@ type Decoder interface {
 	Decode(block *Block) error
 }
 
-const blockRows = 2048
+// BlockRows is the most that a block holds.
+const BlockRows = 2048
 
 // Block is a run of requests with the memory of their keys. Blocks are reused,
 // which is why reading allocates nothing per request.
@@ -29,7 +30,7 @@ type Block struct {
 }
 
 // Full reports whether a decoder should stop adding.
-func (b *Block) Full() bool { return len(b.Rows) >= blockRows }
+func (b *Block) Full() bool { return len(b.Rows) >= BlockRows }
 
 // Reset empties the block.
 func (b *Block) Reset() { b.Rows, b.Lines, b.Keys = b.Rows[:0], b.Lines[:0], b.Keys[:0] }
@@ -38,7 +39,7 @@ func (b *Block) Reset() { b.Rows, b.Lines, b.Keys = b.Rows[:0], b.Lines[:0], b.K
 func (b *Block) Add() *row.Request {
 	n := len(b.Rows)
 	if n == cap(b.Rows) {
-		b.Rows = slices.Grow(b.Rows, blockRows)
+		b.Rows = slices.Grow(b.Rows, BlockRows)
 	}
 	b.Rows = b.Rows[:n+1]
 	return &b.Rows[n]
@@ -48,10 +49,11 @@ func (b *Block) Add() *row.Request {
 func (b *Block) Keep(key []byte) []byte {
 	start := len(b.Keys)
 	b.Keys = append(b.Keys, key...)
-	return b.keyFrom(start)
+	return b.KeyFrom(start)
 }
 
-func (b *Block) keyFrom(start int) []byte { return b.Keys[start:len(b.Keys):len(b.Keys)] }
+// KeyFrom returns the key that has been appended to Keys since it had start bytes.
+func (b *Block) KeyFrom(start int) []byte { return b.Keys[start:len(b.Keys):len(b.Keys)] }
 
 // Intake is the state of one trace, shared by the decoders of its files in turn.
 type Intake struct {

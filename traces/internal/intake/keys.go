@@ -89,7 +89,7 @@ func padFrom(block *Block, start, length int) []byte {
 	if missing := start + length - len(block.Keys); missing > 0 {
 		block.Keys = append(block.Keys, padding[:missing]...)
 	}
-	return block.keyFrom(start)
+	return block.KeyFrom(start)
 }
 
 func (in *Intake) replace(block *Block, id []byte, length int) []byte {
@@ -109,7 +109,7 @@ func (in *Intake) replace(block *Block, id []byte, length int) []byte {
 				block.Keys = append(block.Keys, digits[number&63])
 				number >>= 6
 			}
-			return block.keyFrom(start)
+			return block.KeyFrom(start)
 		}
 	}
 	start, sum := len(block.Keys), hash.Bytes()

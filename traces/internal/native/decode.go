@@ -17,6 +17,7 @@ import (
 
 const (
 	maxMetadataBytes = 1 << 20
+	maxKeyBytes      = 64 << 10
 	maxBatchBytes    = 128 << 20 // as stored, and again once decompressed
 )
 
@@ -54,7 +55,6 @@ type Decoder struct {
 	zstd           *zstd.Decoder
 
 	buffers, inflated [bufferCount][]byte
-	safeKeys          bool // no key of the batch has a space or control byte
 	rows, next        int
 	batches, records  int64
 }
@@ -87,9 +87,16 @@ func (d *Decoder) Decode(block *intake.Block) error {
 			return fmt.Errorf("batch %d, after %d records: %w", d.batches+1, d.records, err)
 		}
 	}
-	for ; d.next < d.rows && !block.Full(); d.next++ {
+	first, last := d.next, min(d.next+intake.BlockRows, d.rows)
+	d.next = last
+	if d.addClean(block, first, last) {
+		d.records += int64(last - first)
+		return nil
+	}
+	block.Reset()
+	for i := first; i < last; i++ {
 		d.records++
-		if fault := d.add(block, d.next); fault != nil {
+		if fault := d.add(block, i); fault != nil {
 			if err := d.in.BadRecord(d.records, fault); err != nil {
 				return err
 			}
@@ -98,33 +105,66 @@ func (d *Decoder) Decode(block *intake.Block) error {
 	return nil
 }
 
-func (d *Decoder) add(block *intake.Block, i int) error {
+// addClean adds the rows from first to last, a column at a time, and reports
+// whether all were requests that need no change. If not, add must redo them.
+func (d *Decoder) addClean(block *intake.Block, first, last int) bool {
 	b := &d.buffers
-	op, outcome, valueBytes := row.Op(b[opBuffer][i]), row.Outcome(b[outcomeBuffer][i]), le.Uint32(b[valueBuffer][4*i:])
-	keyEnds, timeNanos := le.Uint64(b[keyEndBuffer][4*i:]), int64(le.Uint64(b[timeBuffer][8*i:]))
-	keyStart, keyEnd := keyEnds&(1<<32-1), keyEnds>>32
+	keyStart, keysEnd := le.Uint32(b[keyEndBuffer][4*first:]), le.Uint32(b[keyEndBuffer][4*last:])
+	if keyStart > keysEnd || int64(keysEnd) > int64(len(b[keyBuffer])) || !intake.WireSafe(b[keyBuffer][keyStart:keysEnd]) {
+		return false
+	}
+	keys := block.Keep(b[keyBuffer][keyStart:keysEnd])
+	block.Rows = slices.Grow(block.Rows, intake.BlockRows)[:last-first]
+	rows, keyEnds := block.Rows, b[keyEndBuffer][4*first+4:]
+	for i := range rows {
+		keyEnd := le.Uint32(keyEnds[4*i : 4*i+4])
+		length := uint64(keyEnd - keyStart)
+		if length == 0 || length > uint64(len(keys)) || !intake.Ordinary(keys[:length]) {
+			return false
+		}
+		rows[i].Key, keys, keyStart = keys[:length:length], keys[length:], keyEnd
+	}
+	return d.fill(rows, first)
+}
+
+// fill sets all but the keys of rows, and reports whether every value is in range.
+func (d *Decoder) fill(rows []row.Request, first int) bool {
+	b, n := &d.buffers, len(rows)
+	times, clients, values := b[timeBuffer][8*first:][:8*n], b[clientBuffer][4*first:][:4*n], b[valueBuffer][4*first:][:4*n]
+	flags, ttls, ops, outcomes := b[flagsBuffer][4*first:][:4*n], b[ttlBuffer][4*first:][:4*n], b[opBuffer][first:][:n], b[outcomeBuffer][first:][:n]
+	continues, valid := b[continuesBuffer], true
+	for i := range rows {
+		r, bit := &rows[i], uint(first+i)
+		r.TimeNanos, r.Client, r.ValueBytes = int64(le.Uint64(times[8*i:8*i+8])), le.Uint32(clients[4*i:4*i+4]), le.Uint32(values[4*i:4*i+4])
+		r.Flags, r.TTLSeconds = le.Uint32(flags[4*i:4*i+4]), le.Uint32(ttls[4*i:4*i+4])
+		r.Op, r.Outcome, r.Continues = row.Op(ops[i]), row.Outcome(outcomes[i]), continues[bit/8]>>(bit%8)&1 != 0
+		if r.TimeNanos < 0 || r.ValueBytes > row.MaxValueBytes || r.Op >= row.Flush || r.Outcome > row.Failed {
+			valid = false
+		}
+	}
+	return valid
+}
+
+func (d *Decoder) add(block *intake.Block, i int) error {
+	var one [1]row.Request
+	d.fill(one[:], i)
+	r, keys := &one[0], d.buffers[keyBuffer]
+	keyStart, keyEnd := le.Uint32(d.buffers[keyEndBuffer][4*i:]), le.Uint32(d.buffers[keyEndBuffer][4*i+4:])
 	switch {
-	case op == gapOp:
-		d.in.Lost += int64(valueBytes)
+	case r.Op == gapOp:
+		d.in.Lost += int64(r.ValueBytes)
 		return nil
-	case op > row.Flush || outcome > row.Failed || timeNanos < 0:
-		return fmt.Errorf("the time %d, operation %d or outcome %d is out of range", timeNanos, op, outcome)
-	case valueBytes > row.MaxValueBytes:
-		return intake.TooLarge(uint64(valueBytes))
-	case op != row.Flush && (keyStart >= keyEnd || keyEnd > uint64(len(b[keyBuffer]))):
+	case r.Op > row.Flush || r.Outcome > row.Failed || r.TimeNanos < 0:
+		return fmt.Errorf("the time %d, operation %d or outcome %d is out of range", r.TimeNanos, r.Op, r.Outcome)
+	case r.ValueBytes > row.MaxValueBytes:
+		return intake.TooLarge(uint64(r.ValueBytes))
+	case r.Op == row.Flush:
+	case keyStart >= keyEnd || int64(keyEnd) > int64(len(keys)) || keyEnd-keyStart > maxKeyBytes:
 		return errors.New("the key is empty or damaged")
+	default:
+		r.Key = d.in.Key(block, keys[keyStart:keyEnd])
 	}
-	request := block.Add()
-	if op == row.Flush {
-		request.Key = nil
-	} else if key := b[keyBuffer][keyStart:keyEnd]; d.safeKeys && intake.Ordinary(key) {
-		request.Key = block.Keep(key)
-	} else {
-		request.Key = d.in.Key(block, key)
-	}
-	request.TimeNanos, request.Client = timeNanos, le.Uint32(b[clientBuffer][4*i:])
-	request.ValueBytes, request.Flags, request.TTLSeconds = valueBytes, le.Uint32(b[flagsBuffer][4*i:]), le.Uint32(b[ttlBuffer][4*i:])
-	request.Op, request.Outcome, request.Continues = op, outcome, b[continuesBuffer][i/8]>>(i%8)&1 != 0
+	*block.Add() = *r
 	return nil
 }
 
@@ -151,7 +191,7 @@ func (d *Decoder) readBatch() error {
 		}
 		d.buffers[need.buffer], room = data, room-int64(len(data))
 	}
-	d.rows, d.safeKeys = rows, intake.WireSafe(d.buffers[keyBuffer])
+	d.rows = rows
 	d.batches++
 	return nil
 }
