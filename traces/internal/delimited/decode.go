@@ -155,9 +155,10 @@ func (d *Decoder) parseClean(text []byte) int {
 				at++
 			}
 			ok := at > start
-			if r == keyRole {
+			switch r {
+			case keyRole:
 				d.record.key = text[start:at]
-			} else if r == opRole {
+			case opRole:
 				d.record.op, ok = parseOp(text[start:at])
 			}
 			if !ok {
