@@ -12,7 +12,7 @@ import (
 // Watching has begun when Capture returns, and the trace ends a moment after
 // ctx does. Its [Info] then counts the log lines that the server dropped.
 func Capture(ctx context.Context, address string) (*File, error) {
-	f := newFile(address, Options{})
+	f := newFile("the log of "+address, Options{})
 	session, err := watch.Dial(ctx, &f.in, address)
 	if err != nil {
 		return nil, fmt.Errorf("cannot watch %s: %w", address, err)

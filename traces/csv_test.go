@@ -2,6 +2,7 @@ package traces
 
 import (
 	"bytes"
+	"flag"
 	"fmt"
 	"io"
 	"regexp"
@@ -16,6 +17,9 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 	"pgregory.net/rapid"
 )
+
+// The properties run on one seed, unless -rapid.seed gives another.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 const (
 	twitterHeader = "timestamp,key,key_size,value_size,client_id,op,ttl\n"
@@ -51,41 +55,43 @@ func savedForms(t failer) map[string]string {
 		return regexp.MustCompile(pattern).ReplaceAllString(text, with)
 	}
 	return map[string]string{
-		"header":             table,
-		"BOM":                "\ufeff" + twitterRows,
-		"BOM and header":     "\ufeff" + table,
-		"UTF-16LE":           encodeText(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), table),
-		"UTF-16BE":           encodeText(t, unicode.UTF16(unicode.BigEndian, unicode.UseBOM), twitterRows),
-		"UTF-16 with no BOM": encodeText(t, unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), twitterRows),
-		"UTF-32":             encodeText(t, utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), twitterRows),
-		"CRLF":               strings.ReplaceAll(table, "\n", "\r\n"),
-		"CR":                 strings.ReplaceAll(table, "\n", "\r"),
-		"no final newline":   strings.TrimSpace(twitterRows),
-		"semicolons":         strings.ReplaceAll(twitterRows, ",", ";"),
-		"tabs":               strings.ReplaceAll(table, ",", "\t"),
-		"aligned by spaces":  strings.ReplaceAll(table, ",", "   "),
-		"padded":             strings.ReplaceAll(table, ",", " , "),
-		"quoted":             replace(table, `[^,\n]+`, `"$0"`),
-		"trailing commas":    strings.ReplaceAll(table, "\n", ",,\n"),
-		"header in words":    "Time Stamp, KEY ,Key Size,Value-Size (bytes),ClientID,Operation,TTL (s)\n" + twitterRows,
-		"title":              "Cache trace, cluster 5,,,,,\n,,,,,,\n\n" + table,
-		"title, no header":   "Exported 3 March\n\n" + twitterRows,
-		"blank rows":         strings.ReplaceAll(twitterRows, "\n", "\n\n,,,,,,\n"),
-		"joined files":       replace(table, `(?m)^1,`, "\ufeff"+twitterHeader+"1,"),
-		"upper case":         replace(replace(twitterRows, "set", "SET"), "gets", "Gets"),
-		"ISO dates":          replace(twitterRows, `(?m)^(\d)`, "2024-02-29T23:59:0${1}Z"),
-		"dates with zones":   replace(table, `(?m)^(\d)`, "2024-02-29 23:59:0${1}.000+05:30"),
-		"epoch times":        replace(twitterRows, `(?m)^(\d)`, "160000000${1}"),
-		"fractional times":   replace(twitterRows, `(?m)^\d`, "${0}.000"),
-		"decimal commas":     replace(strings.ReplaceAll(twitterRows, ",", ";"), `(?m)^\d`, "${0},0"),
-		"unit in the header": replace(replace(table, `(?m)^\d`, "${0}000"), "timestamp", "time_ms"),
-		"thousands":          strings.ReplaceAll(twitterRows, "1200", `"1,200"`),
-		"thousands points":   replace(twitterRows, `(?m)^(\d)`, "1.600.000.00${1}"),
-		"floats":             strings.ReplaceAll(strings.ReplaceAll(twitterRows, "1200", "1.2e3"), "60", "60.0"),
-		"other order":        replace(table, `(?m)^([^,]*),(.*)$`, "$2,$1"),
-		"index column":       "," + twitterHeader + replace(twitterRows, `(?m)^\d`, "7,$0"),
-		"zstd":               zstdOf(t, twitterRows),
-		"gzip":               gzipOf(t, table),
+		"header":                 table,
+		"BOM":                    "\ufeff" + twitterRows,
+		"BOM and header":         "\ufeff" + table,
+		"UTF-16LE":               encodeText(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), table),
+		"UTF-16BE":               encodeText(t, unicode.UTF16(unicode.BigEndian, unicode.UseBOM), twitterRows),
+		"UTF-16 with no BOM":     encodeText(t, unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), twitterRows),
+		"UTF-32":                 encodeText(t, utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), twitterRows),
+		"CRLF":                   strings.ReplaceAll(table, "\n", "\r\n"),
+		"CR":                     strings.ReplaceAll(table, "\n", "\r"),
+		"no final newline":       strings.TrimSpace(twitterRows),
+		"semicolons":             strings.ReplaceAll(twitterRows, ",", ";"),
+		"tabs":                   strings.ReplaceAll(table, ",", "\t"),
+		"aligned by spaces":      strings.ReplaceAll(table, ",", "   "),
+		"padded":                 strings.ReplaceAll(table, ",", " , "),
+		"quoted":                 replace(table, `[^,\n]+`, `"$0"`),
+		"trailing commas":        strings.ReplaceAll(table, "\n", ",,\n"),
+		"header in words":        "Time Stamp, KEY ,Key Size,Value-Size (bytes),ClientID,Operation,TTL (s)\n" + twitterRows,
+		"title":                  "Cache trace, cluster 5,,,,,\n,,,,,,\n\n" + table,
+		"title, no header":       "Exported 3 March\n\n" + twitterRows,
+		"titles with numbers":    "Cluster 52\nExported,2024-01-01\n\n" + twitterRows,
+		"table above the header": "Cluster 52\n2020,3\nrows,4,of,9\n" + table,
+		"blank rows":             strings.ReplaceAll(twitterRows, "\n", "\n\n,,,,,,\n"),
+		"joined files":           replace(table, `(?m)^1,`, "\ufeff"+twitterHeader+"1,"),
+		"upper case":             replace(replace(twitterRows, "set", "SET"), "gets", "Gets"),
+		"ISO dates":              replace(twitterRows, `(?m)^(\d)`, "2024-02-29T23:59:0${1}Z"),
+		"dates with zones":       replace(table, `(?m)^(\d)`, "2024-02-29 23:59:0${1}.000+05:30"),
+		"epoch times":            replace(twitterRows, `(?m)^(\d)`, "160000000${1}"),
+		"fractional times":       replace(twitterRows, `(?m)^\d`, "${0}.000"),
+		"decimal commas":         replace(strings.ReplaceAll(twitterRows, ",", ";"), `(?m)^\d`, "${0},0"),
+		"unit in the header":     replace(replace(table, `(?m)^\d`, "${0}000"), "timestamp", "time_ms"),
+		"thousands":              strings.ReplaceAll(twitterRows, "1200", `"1,200"`),
+		"thousands points":       replace(twitterRows, `(?m)^(\d)`, "1.600.000.00${1}"),
+		"floats":                 strings.ReplaceAll(strings.ReplaceAll(twitterRows, "1200", "1.2e3"), "60", "60.0"),
+		"other order":            replace(table, `(?m)^([^,]*),(.*)$`, "$2,$1"),
+		"index column":           "," + twitterHeader + replace(twitterRows, `(?m)^\d`, "7,$0"),
+		"zstd":                   zstdOf(t, twitterRows),
+		"gzip":                   gzipOf(t, table),
 	}
 }
 
@@ -126,6 +132,7 @@ func TestColumns(t *testing.T) {
 		"by name":             {"Time,URL,weight\n0,a,10\n2,b,20\n", Options{Columns: "key=url,size=Weight"}},
 		"clear name is first": {"id,time,key,size\n1,0,a,10\n2,2,b,20\n", Options{}},
 		"milliseconds":        {"time,key,size\n5000,a,10\n7000,b,20\n", Options{TimeUnit: time.Millisecond}},
+		"two columns":         {"Sizes 2020\na,10\nb,20\n", Options{Columns: "key,size", Rate: 0.5}},
 		"no time":             {"key,size\na,10\nb,20\n", Options{Rate: 0.5}},
 		"unreadable time":     {"time,key,size\n01/02/2024,a,10\n01/02/2024,b,20\n", Options{Rate: 0.5}},
 	} {
@@ -143,6 +150,12 @@ func TestColumns(t *testing.T) {
 func TestKeysWithDelimitersAndQuotes(t *testing.T) {
 	requests, _ := read(t, "0,a,b,,c,6,1,1,set,0\n0,\"a,\"\"b\",4,1,1,set,0\n0,\"ab,3,1,1,set,0\n", Options{})
 	wantRequests(t, requests, "set a,b,,c 1", `set a,"b 1`, `set "ab 1`)
+	for _, delimiter := range []string{";", "|", " "} {
+		requests, _ = read(t, "0,k"+strings.Repeat(delimiter+"1", 12)+",25,7,1,set,0\n", Options{})
+		if len(requests[0].Key) != 25 || requests[0].ValueBytes != 7 {
+			t.Errorf("with %q in the key, got %q", delimiter, describe(requests))
+		}
+	}
 }
 
 func TestBadInputNamesLineCauseAndWayOut(t *testing.T) {

@@ -273,9 +273,6 @@ func (f *File) use(decoder intake.Decoder, format string) {
 	if f.info.Format == "" {
 		f.info.Format = format
 	}
-	if f.in.Origin == watch.Format {
-		f.in.Warn(watch.Caveat)
-	}
 }
 
 func (f *File) closeCurrent() error {
@@ -310,6 +307,9 @@ func (f *File) Info() Info {
 	info := f.info
 	info.Hash = fmt.Sprintf("%016x", f.hash)
 	info.Lost, info.SkippedRows, info.Warnings = f.in.Lost, f.in.Skipped(), f.in.Warnings()
+	if f.in.Origin == watch.Format {
+		info.Warnings = append(info.Warnings, watch.Caveat)
+	}
 	if info.Origin = f.in.Origin; info.Synthetic {
 		info.Origin = "synthetic"
 	} else if info.Origin == "" {

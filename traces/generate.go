@@ -14,7 +14,8 @@ import (
 const (
 	shortestSyntheticKey = 16      // row.SyntheticPrefix and ten digits
 	surgeIDBase          = 1 << 36 // above every ordinary key's id
-	appendedBytes        = 16      // what an append or prepend adds
+	shiftIDBase          = 2 << 36
+	appendedBytes        = 16 // what an append or prepend adds
 )
 
 // Generate returns a Reader of the workload's requests. They depend only on
@@ -115,10 +116,13 @@ func (g *generator) drawKey() (id uint64, sizes *synth.Table) {
 			return surgeIDBase + g.random.Below(uint64(g.SurgeKeys)), g.surgeSizes
 		}
 	}
-	if g.made >= g.shiftFrom {
-		return g.zipf.Draw(&g.random), g.shiftSizes
+	switch id = g.zipf.Draw(&g.random); {
+	case g.made < g.shiftFrom:
+		return id, g.sizes
+	case g.ShiftKeys:
+		return shiftIDBase + id, g.shiftSizes
 	}
-	return g.zipf.Draw(&g.random), g.sizes
+	return id, g.shiftSizes
 }
 
 // spell writes the prefix, then id in hexadecimal with zeros in front.

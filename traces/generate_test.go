@@ -12,6 +12,7 @@ func TestPresetsAreRepeatable(t *testing.T) {
 	want := map[string]string{
 		"lognormal": "a9d4e2f89b317f3f", "peaks": "e72d89703d3bce47", "shift": "863e45f62a985be5", "ttl-mix": "62665127b62686de",
 		"heavy-tail": "c9e97a0c8e0789e4", "calcify": "07779d063654e3b5", "bursty": "597cc02b9d81a6d3", "large": "e972f0cf955d310d",
+		"shift-keys": "21783e4abfbe1e09",
 	}
 	for _, preset := range Presets() {
 		requests := generate(t, preset.Name, func(w *Workload) { w.Requests, w.Poisson = 20_000, true })
@@ -75,6 +76,11 @@ func TestSizesTTLsAndMixFollowTheirTerms(t *testing.T) {
 	large := func(r Request) bool { return r.ValueBytes > 900 }
 	near(t, "large values before the shift", 1+shareOf(requests[:20_000], large), 1, 0.001)
 	near(t, "large values after it", shareOf(requests[20_000:], large), 1, 0.001)
+
+	requests = generate(t, "shift-keys", func(w *Workload) { w.Requests, w.Keys = 5000, 10 })
+	if before, all := distinctKeys(requests[:2000]), distinctKeys(requests); before != 10 || all != 20 || distinctKeys(requests[2000:]) != 10 {
+		t.Errorf("shift-keys has %d keys before the shift and %d in all", before, all)
+	}
 
 	requests = uniform("bursty", func(w *Workload) { w.Rate, w.SurgeAt = 1000, 0.2 })
 	surge := func(r Request) bool { return r.ValueBytes == 4000 }

@@ -132,6 +132,8 @@ func (r *Recorder) drain(all bool) {
 }
 
 func (r *Recorder) add(request *Request) {
+	// A worker that was held up for a whole drain is late for its place.
+	request.TimeNanos = max(request.TimeNanos, r.last.TimeNanos)
 	// The start of a multi-get may have been dropped.
 	request.Continues = request.Continues && r.last.Client == request.Client && r.last.Op == request.Op
 	r.last.TimeNanos, r.last.Client, r.last.Op = request.TimeNanos, request.Client, request.Op

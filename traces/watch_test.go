@@ -37,7 +37,7 @@ func TestWatchLog(t *testing.T) {
 		if got := timesMillis(requests[:3]); !slices.Equal(got, []float64{0, 237.803, 337.803}) || requests[4].Client != 21 {
 			t.Errorf("times are %v ms and the delete's client is %d", got, requests[4].Client)
 		}
-		wantWarnings(t, info, "recorded: 7", "as plain gets", "played as a delete): 1")
+		wantWarnings(t, info, "recorded: 7", "played as a delete): 1", "as plain gets")
 	}
 	_, _, err := tryRead(t, strings.Replace(watchLog, "size=13", "size=-1", 1), Options{})
 	wantError(t, err, "line 7:", `size="-1"`)

@@ -29,8 +29,10 @@ type Workload struct {
 	TTLs     string  // terms: 30, 5m, 1h; 0 for none
 	Mix      string  // terms: get, set, delete, ...
 
-	// From the share ShiftAt of the requests on, the same keys have ShiftSizes, if set.
+	// From the share ShiftAt of the requests on, keys have ShiftSizes, if set.
+	// With ShiftKeys they are new keys too, and the old are never asked for again.
 	ShiftSizes string
+	ShiftKeys  bool
 	ShiftAt    float64
 
 	// From the share SurgeAt of the requests on, SurgeShare of them go to
@@ -55,6 +57,8 @@ func Presets() []Workload {
 	}
 	shift := preset("shift", "values grow from 400 B to 2 KB part-way", "lognormal:400:0.2")
 	shift.ShiftSizes = "lognormal:2000:0.2"
+	shiftKeys := shift
+	shiftKeys.Name, shiftKeys.Description, shiftKeys.ShiftKeys = "shift-keys", "as shift, but the larger values have new keys", true
 
 	ttlMix := preset("ttl-mix", "TTLs from 5 s to 1 h, with deletes", "lognormal:600:0.8")
 	ttlMix.TTLs, ttlMix.Mix = "5s@2,30s@2,5m@3,1h@3", "get@85,set@12,delete@3"
@@ -70,6 +74,7 @@ func Presets() []Workload {
 		preset("lognormal", "sizes spread around 300 B", "lognormal:300:1"),
 		preset("peaks", "four sharp size peaks", "180@4,550@3,1150@2,2300@1"),
 		shift,
+		shiftKeys,
 		ttlMix,
 		preset("heavy-tail", "Pareto sizes up to 1 MB, the largest stored in chunks", "pareto:200:1"),
 		calcify,

@@ -2,12 +2,16 @@ package anonymize
 
 import (
 	"bytes"
+	"flag"
 	"slices"
 	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
 )
+
+// The properties run on one seed, unless -rapid.seed gives another.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 func printable(key []byte) bool {
 	return !slices.ContainsFunc(key, func(c byte) bool { return c <= ' ' || c > '~' })

@@ -132,7 +132,7 @@ func (d *Decoder) nextRecord() error {
 }
 
 func (d *Decoder) isAside(line []byte) bool {
-	return isComment(line) || d.header != nil && slices.Equal(cellsOf(line, d.delimiter), d.header)
+	return isComment(line, d.delimiter) || d.header != nil && slices.Equal(cellsOf(line, d.delimiter), d.header)
 }
 
 // parseClean returns the length of the line that text begins with, or 0 if it

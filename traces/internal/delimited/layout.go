@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/slablab/slablab/traces/internal/intake"
@@ -53,47 +54,67 @@ func (l *layout) format() string {
 
 func (l *layout) has(r role) bool { return slices.Contains(l.roles, r) }
 
-// findLayout looks through the first lines for a header or the first row. What
-// stands above is a title only if it does not look like data, so a malformed
-// first row is reported, not passed over.
+// findLayout looks through the first lines for a header or the first row.
 func findLayout(head [][]byte, options Options) (*layout, error) {
 	choice, err := parseColumns(options.Columns)
 	if err != nil {
 		return nil, err
 	}
 	head = head[:min(len(head), maxLeadingLines)]
-	titles := 0
-	for i, line := range head {
-		if isBlank(line) {
-			continue
-		}
-		l := headerLayout(line, choice)
-		if l != nil {
-			l.skipLines = i + 1
-		} else if !isComment(line) && (looksLikeData(line) || choice.fitsWithoutNumbers(line)) {
-			l = &layout{delimiter: commonDelimiter(head[i:]), skipLines: i}
-		} else {
-			titles++
-			continue
-		}
-		l.titles = titles
-		if err := l.assignRoles(head[i:], choice, options); err != nil {
-			return nil, &intake.RowError{Unit: "line", Number: int64(i + 1), Cause: err}
-		}
-		return l, nil
-	}
-	if titles == 0 {
+	firstText := slices.IndexFunc(head, func(line []byte) bool { return !isBlank(line) })
+	if firstText < 0 {
 		return nil, errors.New("the file holds only blank lines")
 	}
-	first := head[slices.IndexFunc(head, func(line []byte) bool { return !isBlank(line) })]
-	return nil, fmt.Errorf("found no header with a key column and no row of a trace; the text begins %s. Name the columns with --columns, or the format with --format",
-		intake.Quote(first))
+	l, start := findTable(head, commonDelimiter(head[firstText:]), choice)
+	if l == nil {
+		return nil, fmt.Errorf("found no header with a key column and no row of a trace; the text begins %s. Name the columns with --columns, or the format with --format",
+			intake.Quote(head[firstText]))
+	}
+	for _, line := range head[:start] {
+		if !isBlank(line) {
+			l.titles++
+		}
+	}
+	if err := l.assignRoles(head[start:], choice, options); err != nil {
+		return nil, &intake.RowError{Unit: "line", Number: int64(start + 1), Cause: err}
+	}
+	return l, nil
 }
 
-// fitsWithoutNumbers finds the first row of a file that has only keys and operations.
-func (c *columnChoice) fitsWithoutNumbers(line []byte) bool {
+// findTable returns the index of the header or, with none, of the first row.
+// A line above is a title only if it does not look like data, or is narrower
+// than a header below it; so a malformed first row is reported, not passed over.
+func findTable(head [][]byte, delimiter byte, choice *columnChoice) (*layout, int) {
+	const dataLinesAboveHeader = 10
+	firstRow, dataLines, widest := -1, 0, 0
+	for i, line := range head {
+		if isBlank(line) || dataLines > dataLinesAboveHeader {
+			continue
+		}
+		if l := headerLayout(line, choice); l != nil && len(l.header) > widest {
+			l.skipLines = i + 1
+			return l, i
+		}
+		if !isComment(line, delimiter) && (looksLikeData(line, delimiter) || choice.couldBeRow(cellsOf(line, delimiter))) {
+			if dataLines++; firstRow < 0 {
+				firstRow = i
+			}
+			widest = max(widest, len(cellsOf(line, delimiter)))
+		}
+	}
+	if firstRow < 0 {
+		return nil, 0
+	}
+	return &layout{delimiter: delimiter, skipLines: firstRow}, firstRow
+}
+
+// couldBeRow finds the first row of a file whose columns the user has described, however few are numbers.
+func (c *columnChoice) couldBeRow(cells []string) bool {
 	numeric := slices.ContainsFunc(c.inOrder, func(r role) bool { return r != ignored && r != keyRole && r != opRole })
-	return c.inOrder != nil && !numeric && len(cellsOf(line, commonDelimiter([][]byte{line}))) == len(c.inOrder)
+	if c.inOrder != nil && !numeric {
+		return len(cells) == len(c.inOrder)
+	}
+	return (c.inOrder != nil || isNumber(c.named[keyRole])) && len(cells) > 1 && slices.ContainsFunc(cells, isNumber)
 }
 
 func headerLayout(line []byte, choice *columnChoice) *layout {
@@ -115,36 +136,41 @@ func headerLayout(line []byte, choice *columnChoice) *layout {
 }
 
 // isComment is false for a row whose first cell is a spreadsheet's #DIV/0!.
-func isComment(line []byte) bool {
-	return bytes.HasPrefix(line, []byte("# ")) || line[0] == '#' && !looksLikeData(line)
+func isComment(line []byte, delimiter byte) bool {
+	return bytes.HasPrefix(line, []byte("# ")) || line[0] == '#' && !looksLikeData(line, delimiter)
 }
 
-func looksLikeData(line []byte) bool {
-	for _, delimiter := range []byte(delimiters) {
-		cells, numbers := cellsOf(line, delimiter), 0
-		for _, cell := range cells {
-			if isNumber(cell) || isDate(cell) {
-				numbers++
-			}
-		}
-		wordy := delimiter == ' '
-		if len(cells) >= 2 && (numbers*2 >= len(cells) || !wordy && (numbers >= 2 || isNumber(cells[0]) || isNumber(cells[len(cells)-1]) && len(cells) > 2)) {
-			return true
+func looksLikeData(line []byte, delimiter byte) bool {
+	cells, numbers := cellsOf(line, delimiter), 0
+	for _, cell := range cells {
+		if isNumber(cell) || isDate(cell) {
+			numbers++
 		}
 	}
-	return false
+	return numbers >= 2 || numbers == 1 && (len(cells) > 3 || len(cells) > 1 && isNumber(cells[0]))
 }
 
-// commonDelimiter returns the delimiter that makes the most numeric cells, then the most cells.
+// commonDelimiter returns the delimiter that makes lines look most like rows.
+// Counting cells would not do, since keys may be full of the other delimiters.
 func commonDelimiter(rows [][]byte) byte {
+	numeric := func(cell string) bool { return isNumber(strings.Replace(cell, ",", ".", 1)) || isDate(cell) }
+	operation := func(cell string) bool {
+		_, ok := parseOp([]byte(cell))
+		return ok
+	}
 	best, bestScore := delimiters[0], 0
 	for _, delimiter := range []byte(delimiters) {
 		score := 0
-		for _, line := range rows[:min(len(rows), 20)] {
+		for _, line := range rows[:min(len(rows), 40)] {
 			cells := cellsOf(line, delimiter)
-			for _, cell := range cells {
-				if score++; isNumber(cell) && len(cells) > 1 {
-					score += 8
+			if len(cells) < 2 {
+				continue
+			}
+			for _, sign := range []bool{
+				numeric(cells[0]), numeric(cells[len(cells)-1]), slices.ContainsFunc(cells, numeric), slices.ContainsFunc(cells, operation),
+			} {
+				if sign {
+					score++
 				}
 			}
 		}

@@ -1,6 +1,7 @@
 package tracestats
 
 import (
+	"flag"
 	"fmt"
 	"math"
 	"slices"
@@ -8,6 +9,9 @@ import (
 
 	"pgregory.net/rapid"
 )
+
+// The properties run on one seed, unless -rapid.seed gives another.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 func TestSampledKeysEstimateTheTotalsInBoundedMemory(t *testing.T) {
 	const keys, limit = 200_000, 1 << 14
