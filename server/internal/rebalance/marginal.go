@@ -17,14 +17,14 @@ const (
 	maxShadowBuckets = 64 << 10
 
 	// A class's shadow covers this fraction of its own pages, and at least minShadowPages.
-	shadowFraction = 4
+	shadowFraction = 2
 	minShadowPages = 2
 
 	// Evidence fades by 1/e as this fraction of the cache is evicted.
-	memoryFraction = 2
+	memoryFraction = 4
 	// confidence is how many standard errors a gain and a loss must be apart, and
 	// margin the ratio still required then. Both keep pages from going to and fro.
-	confidence = 1.0
+	confidence = 1.5
 	margin     = 1.1
 )
 
