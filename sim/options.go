@@ -1,0 +1,89 @@
+// Package sim is the virtual runtime: it replays a trace through the real
+// server, on a virtual clock and virtual connections, and measures what happens.
+// The same trace, options and seed give the same result on every machine.
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/server/policy"
+	"github.com/slablab/slablab/sim/play"
+)
+
+// minInterval bounds the rows that one second of a run can produce.
+const minInterval = time.Millisecond
+
+// Fill is the policy for refilling the cache after a miss.
+type Fill = play.Fill
+
+// The fill policies.
+const (
+	FillMiss = play.FillMiss // set what a read did not find, if its row has a size
+	FillNone = play.FillNone // play the rows as they are
+)
+
+// ParseFill reads "miss" or "none".
+func ParseFill(name string) (Fill, error) { return play.ParseFill(name) }
+
+// Options describe one replay. The zero value replays against memcached's
+// defaults. Replay changes nothing in them, so runs at once may share them,
+// apart from the sinks.
+type Options struct {
+	Server server.Config
+	// Policy, if set, makes the rebalancing policy that replaces Server's.
+	Policy func() policy.Policy
+	// Seed varies the timing: where in its second the server's clock is at the
+	// first row, how long it has been up, and the jitter of timers and replies.
+	Seed uint64
+	// Profile is the latency model; nil means DefaultProfile.
+	Profile *Profile
+
+	Fill Fill
+	// FillTTL is the TTL of a fill whose row has none and whose key has no
+	// recorded write; 0 means for ever.
+	FillTTL time.Duration
+	// KeepValues stores whole values, as a live server does. It costs memory and
+	// changes no result.
+	KeepValues bool
+	// Sample, if between 0 and 1, replays that share of the keys, with memory and
+	// the pace of page moves scaled to match.
+	Sample float64
+
+	// Warmup is the start of the trace that fills the cache and is not counted.
+	Warmup time.Duration
+	// Interval is the length of Sink's intervals. If 0, they widen as the run
+	// grows, from a second to a day.
+	Interval time.Duration
+	// Sink and Events, if set, receive the run's data as it goes.
+	Sink   Sink
+	Events EventSink
+}
+
+func (o *Options) check() error {
+	switch {
+	case o.Warmup < 0:
+		return fmt.Errorf("the warm-up is %v; it cannot be negative", o.Warmup)
+	case o.FillTTL < 0:
+		return fmt.Errorf("the fill TTL is %v; it cannot be negative, and 0 means for ever", o.FillTTL)
+	case o.Fill != FillMiss && o.Fill != FillNone:
+		return errors.New("unknown fill policy: use FillMiss or FillNone")
+	case !(o.Sample >= 0 && o.Sample <= 1):
+		return fmt.Errorf("the sample is %v; give the share of the keys to replay, between 0 and 1", o.Sample)
+	}
+	if o.Profile != nil {
+		if err := o.Profile.check(); err != nil {
+			return fmt.Errorf("latency profile: %w", err)
+		}
+	}
+	return checkInterval(o.Interval)
+}
+
+func checkInterval(interval time.Duration) error {
+	if interval != 0 && interval < minInterval {
+		return fmt.Errorf("the interval is %v; it must be at least %v, or 0 to widen as the run grows", interval, minInterval)
+	}
+	return nil
+}

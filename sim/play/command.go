@@ -1,0 +1,121 @@
+// Package play turns the rows of a trace into commands of memcached's text
+// protocol. Replay and any player of real servers share it, so that a
+// prediction and its check send the same requests.
+package play
+
+import (
+	"bytes"
+	"math"
+	"strconv"
+
+	"github.com/slablab/slablab/traces"
+)
+
+const (
+	// maxRelativeSeconds is the longest expiry that a server does not take for a Unix time.
+	maxRelativeSeconds = 30 * 24 * 60 * 60
+	// counterValue begins with the value of every size that incr can count on.
+	counterValue = "10000000000000000000"
+)
+
+var filler = bytes.Repeat([]byte{'x'}, 4096)
+
+// Command is a row with all that is needed to send it.
+type Command struct {
+	// Request is the row. Its Continues is set only where the row can be a
+	// further key on the line of the command before.
+	traces.Request
+	// KeyHash is the same on every machine and in every run.
+	KeyHash uint64
+	// Connection counts from 0, and is below Options.Connections.
+	Connection int32
+	// Refills says that a miss is to be followed by Fill.
+	Refills bool
+
+	fillTTLSeconds uint32
+}
+
+// Fill returns the write that follows a miss of c. It shares c's key.
+func (c *Command) Fill() Command {
+	fill := *c
+	fill.Op, fill.TTLSeconds, fill.Outcome = traces.Set, c.fillTTLSeconds, traces.Unknown
+	fill.Refills, fill.Continues = false, false
+	return fill
+}
+
+// AppendLine appends the command line and its CRLF. A store's line must be
+// followed by AppendValue and another CRLF. nowUnix is the server's time, which
+// a TTL of more than 30 days needs.
+//
+// A trace has no CAS values. A cas is sent as replace, which allocates alike and
+// succeeds on any key that is present, unless the trace says that it lost: then
+// it is sent with a CAS value that no item has.
+func (c *Command) AppendLine(dst []byte, nowUnix int64) []byte {
+	switch c.Op {
+	case traces.Get:
+		dst = append(append(dst, "get "...), c.Key...)
+	case traces.Gets, traces.Delete:
+		dst = c.appendOpAndKey(dst, c.Op)
+	case traces.Gat:
+		dst = append(c.appendExpiry(append(dst, "gat"...), nowUnix), ' ')
+		dst = append(dst, c.Key...)
+	case traces.Touch:
+		dst = c.appendExpiry(c.appendOpAndKey(dst, c.Op), nowUnix)
+	case traces.Incr, traces.Decr:
+		dst = append(c.appendOpAndKey(dst, c.Op), " 1"...)
+	case traces.Flush:
+		dst = c.appendExpiry(append(dst, "flush_all"...), nowUnix)
+	case traces.Cas:
+		if c.Outcome == traces.Miss {
+			dst = append(c.appendStore(dst, traces.Cas, nowUnix), " 18446744073709551615"...)
+		} else {
+			dst = c.appendStore(dst, traces.Replace, nowUnix)
+		}
+	default:
+		dst = c.appendStore(dst, c.Op, nowUnix)
+	}
+	return append(dst, '\r', '\n')
+}
+
+// ExtendLine adds c's key to the line that dst ends with, CRLF included. It is
+// for a command that Continues.
+func (c *Command) ExtendLine(dst []byte) []byte {
+	dst = append(append(dst[:len(dst)-2], ' '), c.Key...)
+	return append(dst, '\r', '\n')
+}
+
+// AppendValue appends the bytes [from, to) of the value that a store carries.
+// Up to 20 bytes it is a number, so that incr and decr work on it.
+func (c *Command) AppendValue(dst []byte, from, to int) []byte {
+	if int(c.ValueBytes) <= len(counterValue) {
+		return append(dst, counterValue[from:to]...)
+	}
+	for ; to-from > len(filler); from += len(filler) {
+		dst = append(dst, filler...)
+	}
+	return append(dst, filler[:to-from]...)
+}
+
+func (c *Command) appendOpAndKey(dst []byte, op traces.Op) []byte {
+	return append(append(append(dst, op.String()...), ' '), c.Key...)
+}
+
+func (c *Command) appendStore(dst []byte, op traces.Op, nowUnix int64) []byte {
+	dst = appendNumber(c.appendOpAndKey(dst, op), uint64(c.Flags))
+	return appendNumber(c.appendExpiry(dst, nowUnix), uint64(c.ValueBytes))
+}
+
+func (c *Command) appendExpiry(dst []byte, nowUnix int64) []byte {
+	expiry := int64(c.TTLSeconds)
+	if expiry > maxRelativeSeconds {
+		expiry = min(nowUnix+expiry, math.MaxInt32) // the protocol's field has 32 bits
+	}
+	return appendNumber(dst, uint64(expiry))
+}
+
+func appendNumber(dst []byte, n uint64) []byte {
+	if n == 0 {
+		return append(dst, ' ', '0')
+	}
+	return strconv.AppendUint(append(dst, ' '), n, 10)
+}

@@ -1,0 +1,109 @@
+package sim
+
+import (
+	"time"
+
+	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/traces"
+)
+
+// Ops is the number of operations that a trace can hold.
+const Ops = int(traces.Flush) + 1
+
+// Result is the outcome of a run. Its Tally covers the time after the warm-up,
+// and is the sum of the intervals of that time.
+type Result struct {
+	Tally
+	// Duration is the time that the Tally covers.
+	Duration time.Duration
+	// Stats is the server at the end. Its counters include the warm-up.
+	Stats server.Stats
+	// Digest hashes the outcomes of a whole replay, warm-up included: the status
+	// and time of each reply, and each departure. It is empty for a live server.
+	Digest string
+
+	// Sample is the share of the keys that was replayed, or 0 for all. It is
+	// Options.Sample, adjusted so that the scaled memory is a whole number of pages.
+	Sample float64
+	// TraceReads counts the reads after the warm-up, those left out by Sample too.
+	TraceReads int64
+	// Warnings say, in plain words, why the result might mislead.
+	Warnings []string
+}
+
+// MissRatio returns misses over reads, or 0 if there were none. For a sampled run
+// it estimates the whole trace's, from the misses alone: whether a few hot keys
+// fall in the sample sways its reads, and hardly its misses.
+func (r *Result) MissRatio() float64 {
+	switch {
+	case r.TraceReads == 0:
+		return 0
+	case r.Sample == 0:
+		return float64(r.Misses) / float64(r.TraceReads)
+	}
+	return min(float64(r.Misses)/r.Sample/float64(r.TraceReads), 1)
+}
+
+// Interval is one stretch of a run. A stretch in which nothing happened is left out.
+type Interval struct {
+	// Start and End count from the first request, or from the start of a live server.
+	Start, End time.Duration
+	Warmup     bool
+	Tally
+	// Stats is the server at End.
+	Stats server.Stats
+	Moves []PageMove
+}
+
+// PageMove is a finished page move and its time.
+type PageMove struct {
+	Time time.Duration
+	server.Move
+}
+
+// Sink receives the intervals of a run, in order.
+type Sink interface {
+	// WriteInterval may use the interval only until it returns. An error ends the run.
+	WriteInterval(*Interval) error
+}
+
+// EventSink receives every request and departure of a replay, in the order in
+// which the server met them. An event, with its key, is valid only during the
+// call. An error ends the run.
+type EventSink interface {
+	WriteRequest(*RequestEvent) error
+	WriteDeparture(*DepartureEvent) error
+}
+
+// RequestEvent is one answered request: a row of the trace, or a fill.
+type RequestEvent struct {
+	// Time is when the request reached the server, and Latency how long its
+	// client waited.
+	Time, Latency time.Duration
+	Warmup, Fill  bool
+	Op            traces.Op
+	// Status is server.Found for a read that hit.
+	Status             server.Status
+	Key                []byte
+	Connection, Worker int
+	// Class is that of the item found or stored, or 0.
+	Class int
+	// ValueBytes is the size of the value found or sent.
+	ValueBytes int
+}
+
+// DepartureEvent is one item leaving the cache.
+type DepartureEvent struct {
+	Time   time.Duration
+	Warmup bool
+	Cause  server.Cause
+	Key    []byte
+	Class  int
+	// ItemBytes is the accounted size: header, key and value.
+	ItemBytes, ValueBytes int
+	// AgeSeconds is the time since the item's last recorded access. TTLSeconds is
+	// the time that it had left: 0 for no limit, negative once past.
+	AgeSeconds, TTLSeconds int64
+	// Fetched says that it was read at least once.
+	Fetched bool
+}
