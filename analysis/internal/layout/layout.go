@@ -6,6 +6,7 @@ package layout
 import (
 	"cmp"
 	"slices"
+	"sort"
 )
 
 const (
@@ -30,8 +31,10 @@ type Size struct {
 // largest chunk are already cut into their head, whole pieces and tail.
 type Population struct {
 	chunkMaxBytes int
-	// chunks is sorted by size. Its counts are in units of 1/fraction.
-	chunks []Size
+	// chunks is sorted by size. Its counts are in units of 1/fraction, and
+	// running[i] is the sum of the first i.
+	chunks  []Size
+	running []int64
 }
 
 // Resident returns the share of sizes that fits in memoryBytes, taking every
@@ -54,6 +57,10 @@ func Resident(sizes []Size, memoryBytes int64, itemMaxBytes, chunkMaxBytes int) 
 		}
 	}
 	slices.SortStableFunc(p.chunks, func(a, b Size) int { return cmp.Compare(a.Bytes, b.Bytes) })
+	p.running = make([]int64, len(p.chunks)+1)
+	for i, chunk := range p.chunks {
+		p.running[i+1] = p.running[i] + chunk.Count
+	}
 	return p
 }
 
@@ -86,15 +93,11 @@ func classCost(chunkBytes int, count, classBytes int64) int64 {
 	return max(count*(PageBytes/fraction)/int64(PageBytes/chunkBytes)+classBytes, PageBytes)
 }
 
-// countsUpTo returns, for each of the rising bounds, the chunks that fit in it.
+// countsUpTo returns, for each bound, the chunks that fit in it.
 func (p Population) countsUpTo(bounds []int) []int64 {
-	counts, rest := make([]int64, len(bounds)), p.chunks
-	var count int64
+	counts := make([]int64, len(bounds))
 	for i, bound := range bounds {
-		for ; len(rest) > 0 && rest[0].Bytes <= bound; rest = rest[1:] {
-			count += rest[0].Count
-		}
-		counts[i] = count
+		counts[i] = p.running[sort.Search(len(p.chunks), func(at int) bool { return p.chunks[at].Bytes > bound })]
 	}
 	return counts
 }

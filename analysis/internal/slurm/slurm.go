@@ -81,12 +81,12 @@ func (b Batch) Run(ctx context.Context, tasks []Task) (err error) {
 			return err
 		}
 	}
-	for attempt := 0; len(tasks) > 0; attempt++ {
+	for attempt, total := 0, len(tasks); len(tasks) > 0; attempt++ {
 		if attempt == attempts {
 			return fmt.Errorf("%d runs failed on Slurm %d times: see the logs in %s, then run the command again to resume", len(tasks), attempts, b.LogDir)
 		}
 		if attempt > 0 {
-			b.Notify(fmt.Sprintf("%d runs left the queue with no result; submitting them again", len(tasks)))
+			b.Notify(fmt.Sprintf("%d of %d runs left the queue with no result; submitting again", len(tasks), total))
 		}
 		for array := range slices.Chunk(tasks, arrayTasks) {
 			if err := b.submit(ctx, array); err != nil {

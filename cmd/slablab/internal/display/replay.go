@@ -1,0 +1,118 @@
+package display
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/slablab/slablab/analysis"
+)
+
+const (
+	classesShown = 5
+	barColumns   = 30
+)
+
+// Replay prints one run. outDir may be empty.
+func (s Screen) Replay(run *analysis.Summary, outDir, commandLine string) {
+	facts := table{align: "ll"}
+	facts.add("Trace", traceLine(run))
+	facts.add("Server", fmt.Sprintf("emulating memcached %s, rebalancer %s, seed %d", run.Release, run.Rebalancer, run.Seed))
+	facts.add("Refill", fillLine(run))
+	if outDir != "" {
+		facts.add("Tables", Plain(outDir))
+	}
+	facts.add()
+	facts.add("Miss ratio", missLine(run))
+	facts.add("Evictions", departureLine(run))
+	facts.add("Items", fmt.Sprintf("%s at the end, in %s", count(run.CurrItems), counted(run.TotalPages, "page")))
+	l := run.Latency
+	facts.add("Latency", fmt.Sprintf("modelled: p50 %s, p90 %s, p99 %s, p99.9 %s",
+		latency(l.P50Nanos), latency(l.P90Nanos), latency(l.P99Nanos), latency(l.P999Nanos)))
+	facts.print(s.Out, "")
+
+	s.memory(run)
+	s.evictingClasses(run.Classes)
+	s.diagnoses(run.Diagnoses)
+	s.paragraph("To run these settings:")
+	s.command(commandLine)
+}
+
+func traceLine(run *analysis.Summary) string {
+	line := fmt.Sprintf("%s: %s in %s", traceName(run.Trace), counted(run.Requests, "request"), span(run.DurationSeconds))
+	if run.WarmupSeconds > 0 {
+		line += ", after a warm-up of " + span(run.WarmupSeconds)
+	}
+	if run.Sample > 0 {
+		line += fmt.Sprintf("; counts and memory are for a sample of %.4g%% of the keys", run.Sample*100)
+	}
+	return line
+}
+
+func fillLine(run *analysis.Summary) string {
+	if run.Fill == "none" {
+		return "--fill none: rows are played as they are"
+	}
+	return fmt.Sprintf("--fill %s: %s added after misses", run.Fill, counted(run.Fills, "write"))
+}
+
+func missLine(run *analysis.Summary) string {
+	reads := run.GetHits + run.GetMisses
+	switch {
+	case reads == 0:
+		return "none: there were no reads"
+	case run.Sample > 0:
+		return fmt.Sprintf("%s (estimated from %s)", percent(run.MissRatio), counted(reads, "sampled read"))
+	}
+	return fmt.Sprintf("%s (%s of %s)", percent(run.MissRatio), count(run.GetMisses), counted(reads, "read"))
+}
+
+func departureLine(run *analysis.Summary) string {
+	parts := []string{count(run.Evictions)}
+	if run.SlabsMoved > 0 {
+		parts = append(parts, fmt.Sprintf("%s dropped by %s", counted(run.Departures.PageMove, "item"), counted(run.SlabsMoved, "page move")))
+	}
+	if run.Departures.Expired > 0 {
+		parts = append(parts, count(run.Departures.Expired)+" expired")
+	}
+	if run.FailedStores > 0 {
+		parts = append(parts, counted(run.FailedStores, "failed store"))
+	}
+	return strings.Join(parts, "; ")
+}
+
+func (s Screen) memory(run *analysis.Summary) {
+	m, total := run.Memory, run.Memory.TotalBytes()
+	parts := table{align: "lrrl"}
+	for _, part := range []struct {
+		name  string
+		bytes int64
+	}{
+		{"values", m.ValueBytes}, {"keys", m.KeyBytes}, {"headers", m.HeaderBytes}, {"chunk slack", m.SlackBytes},
+		{"page tails", m.PageTailBytes}, {"free chunks", m.FreeChunkBytes}, {"pool", m.PoolBytes}, {"never used", m.UnallocatedBytes},
+	} {
+		if share := float64(part.bytes) / float64(total); part.bytes > 0 {
+			parts.add(part.name, mebibytes(part.bytes), fmt.Sprintf("%.1f%%", share*100), strings.Repeat("█", int(share*barColumns+0.5)))
+		}
+	}
+	fmt.Fprintf(s.Out, "\nWhere the memory went (%s)\n", mebibytes(total))
+	parts.print(s.Out, "  ")
+}
+
+func (s Screen) evictingClasses(classes []analysis.Class) {
+	losses := func(c analysis.Class) int64 { return c.Evictions + c.FailedStores }
+	classes = slices.DeleteFunc(slices.Clone(classes), func(c analysis.Class) bool { return losses(c) == 0 })
+	if len(classes) == 0 {
+		return
+	}
+	slices.SortStableFunc(classes, func(a, b analysis.Class) int { return cmp.Compare(losses(b), losses(a)) })
+	t := table{align: "rrrrrrrr"}
+	t.add("class", "chunk", "pages", "items", "slack", "tail age", "evictions", "failed stores")
+	for _, c := range classes[:min(len(classes), classesShown)] {
+		t.add(count(c.ID), count(c.ChunkSize)+" B", count(c.TotalPages), count(c.CurrItems), mebibytes(c.SlackBytes),
+			span(float64(c.TailAgeSeconds)), count(c.Evictions), unlessZero(c.FailedStores))
+	}
+	fmt.Fprintln(s.Out, "\nClasses that evict most")
+	t.print(s.Out, "  ")
+}
