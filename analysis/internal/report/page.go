@@ -53,7 +53,10 @@ type Section struct {
 }
 
 // Note is a diagnosis in plain words.
-type Note struct{ About, Title, Text, Advice string }
+type Note struct {
+	About, Title, Text, Advice string
+	Warning                    bool
+}
 
 // Shares shows wholes split into the same parts, one bar for each.
 type Shares struct {
@@ -77,8 +80,9 @@ type Share struct {
 
 // Figure is a chart with its title.
 type Figure struct {
-	Title, Caption string
-	Chart          *chart.Chart
+	// About names the run or the group, on a page with several.
+	Title, About, Caption string
+	Chart                 *chart.Chart
 	// Instead is shown when the chart has nothing to draw.
 	Instead string
 	// Half figures share a row where there is room.
@@ -91,6 +95,7 @@ type Table struct {
 	Head           []string
 	TextColumns    int
 	Rows           []Row
+	Commands       []Command
 	// Folded tables start closed.
 	Folded bool
 }

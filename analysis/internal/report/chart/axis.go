@@ -82,9 +82,8 @@ func (c *Chart) xRange() (low, high float64) {
 	return low, high
 }
 
-// yRange ends on ticks, of which about count fit.
-func (c *Chart) yRange(count int) (low, high float64) {
-	var lists [][]float64
+// heights lists every value that the Y axis must reach.
+func (c *Chart) heights() (lists [][]float64) {
 	if c.stacked() {
 		lists = c.tops()
 	}
@@ -93,6 +92,15 @@ func (c *Chart) yRange(count int) (low, high float64) {
 	}
 	for _, level := range c.Levels {
 		lists = append(lists, []float64{level.Value})
+	}
+	return lists
+}
+
+// yRange is for an axis on which about count ticks fit.
+func (c *Chart) yRange(count int) (low, high float64) {
+	lists := c.heights()
+	for _, peer := range c.peers {
+		lists = append(lists, peer.heights()...)
 	}
 	low, high = c.Y.span(lists...)
 	switch {

@@ -30,6 +30,15 @@ type Chart struct {
 	BoundaryName, EventName string
 	// WarmupUntil shades the chart from its start to this X value.
 	WarmupUntil float64
+
+	peers []*Chart
+}
+
+// ShareScale makes the charts' Y axes equal, so that they compare at a glance.
+func ShareScale(charts ...*Chart) {
+	for _, c := range charts {
+		c.peers = charts
+	}
 }
 
 // Style is how a chart's series are drawn.

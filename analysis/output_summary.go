@@ -1,0 +1,33 @@
+package analysis
+
+import (
+	"encoding/json"
+	"math"
+
+	"github.com/slablab/slablab/analysis/internal/tables"
+)
+
+func totalsOf(s *Summary) tables.Totals {
+	l, m := s.Latency, s.Memory
+	totals := tables.Totals{
+		Counts: tables.Counts{
+			Requests: s.Requests, Fills: s.Fills, GetHits: s.GetHits, GetMisses: s.GetMisses, MissRatio: s.MissRatio,
+			Evictions: s.Evictions, FailedStores: s.FailedStores, SlabsMoved: s.SlabsMoved,
+		},
+		Percentiles: tables.Percentiles{P50Nanos: l.P50Nanos, P90Nanos: l.P90Nanos, P99Nanos: l.P99Nanos, P999Nanos: l.P999Nanos, MaxNanos: l.MaxNanos},
+		Contents: tables.Contents{
+			CurrItems: s.CurrItems, TotalPages: int64(s.TotalPages), ValueBytes: m.ValueBytes, KeyBytes: m.KeyBytes, HeaderBytes: m.HeaderBytes,
+			SlackBytes: m.SlackBytes, PageTailBytes: m.PageTailBytes, FreeChunkBytes: m.FreeChunkBytes,
+		},
+		PoolBytes: m.PoolBytes, UnallocatedBytes: m.UnallocatedBytes, LimitBytes: s.LimitMaxbytes,
+	}
+	if s.GetHits+s.GetMisses == 0 {
+		totals.MissRatio = math.NaN()
+	}
+	return totals
+}
+
+func summaryRow(s *Summary) (tables.SummaryRow, error) {
+	text, err := json.Marshal(s)
+	return tables.SummaryRow{Totals: totalsOf(s), DurationSeconds: s.DurationSeconds, Digest: s.Digest, JSON: string(text)}, err
+}
