@@ -7,9 +7,6 @@ import (
 	"github.com/slablab/slablab/traces"
 )
 
-// A page is 1 MiB.
-const pageBits = 20
-
 // WriteInterval implements [sim.Sink].
 func (o *Output) WriteInterval(interval *sim.Interval) error {
 	span := tables.Span{Interval: o.intervals, StartNanos: int64(interval.Start), EndNanos: int64(interval.End), Warmup: interval.Warmup}
@@ -104,8 +101,8 @@ func intervalTotals(in *sim.Interval) tables.Totals {
 			Evictions: in.Departures[server.Evicted], FailedStores: in.FailedStores, SlabsMoved: in.PageMoves,
 		},
 		Percentiles: percentilesOf(in.AllLatency()),
-		PoolBytes:   int64(stats.PoolPages) << pageBits, LimitBytes: stats.LimitBytes,
-		UnallocatedBytes: max(stats.LimitBytes-int64(stats.Pages)<<pageBits, 0),
+		PoolBytes:   int64(stats.PoolPages) * mebibyte, LimitBytes: stats.LimitBytes,
+		UnallocatedBytes: max(stats.LimitBytes-int64(stats.Pages)*mebibyte, 0),
 	}
 	for i := range stats.Classes {
 		addContents(&totals.Contents, &stats.Classes[i])

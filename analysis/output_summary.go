@@ -3,7 +3,9 @@ package analysis
 import (
 	"encoding/json"
 	"math"
+	"strconv"
 
+	"github.com/slablab/slablab/analysis/internal/flagset"
 	"github.com/slablab/slablab/analysis/internal/tables"
 )
 
@@ -30,4 +32,22 @@ func totalsOf(s *Summary) tables.Totals {
 func summaryRow(s *Summary) (tables.SummaryRow, error) {
 	text, err := json.Marshal(s)
 	return tables.SummaryRow{Totals: totalsOf(s), DurationSeconds: s.DurationSeconds, Digest: s.Digest, JSON: string(text)}, err
+}
+
+// writeSweepTable writes sweep.arrow to a new file at path, and syncs it.
+func writeSweepTable(path string, sweep *Sweep) error {
+	var rows []tables.SweepRow
+	for _, run := range sweep.Runs {
+		row := tables.SweepRow{
+			Dir: run.Dir, Flags: run.Flags, Factor: flagset.Parse(run.Flags).Factor(),
+			Release: run.Release, Rebalancer: run.Rebalancer, Seed: run.Seed, Totals: totalsOf(&run.Summary), Digest: run.Digest,
+		}
+		if row.Factor == 0 {
+			row.Factor = math.NaN()
+		}
+		rows = append(rows, row)
+	}
+	return tables.Sweep.Write(path, tables.Metadata{
+		tables.KeyRuntime: runtimeReplay, tables.KeySynthetic: strconv.FormatBool(sweep.Trace.Synthetic), tables.KeyTraceHash: sweep.Trace.Hash,
+	}, rows...)
 }

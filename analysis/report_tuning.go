@@ -1,0 +1,75 @@
+package analysis
+
+import (
+	"fmt"
+	"slices"
+
+	"al.essio.dev/pkg/shellescape"
+
+	"github.com/slablab/slablab/analysis/internal/report"
+	"github.com/slablab/slablab/analysis/internal/report/chart"
+)
+
+func tuningPage(dir string, t *Tuning) (report.Page, error) {
+	runs, err := settingRuns(dir, t.Baseline, t.Best)
+	if err != nil {
+		return report.Page{}, err
+	}
+	page := report.Page{
+		Kind: "Tuning", Subject: t.Trace.Name, Badges: badges(runs...), Finding: t.Sentence, Detail: heldOutText(t),
+		Commands: []report.Command{{Label: forMemcached, Line: t.CommandLine}},
+		Tiles:    settingTiles(t.Best, t.Baseline, t.Floor),
+	}
+	if t.Target != nil {
+		least := report.Tile{
+			Label: "Least memory for " + percent(t.Target.MissRatio), Value: report.Size(t.MemoryBytes),
+			Note: report.Size(t.Target.BaselineMemoryBytes) + " with the defaults",
+		}
+		page.Tiles = slices.Insert(page.Tiles, 0, least)
+	}
+	if gain := t.MarginalHits; gain != nil && gain.Gains {
+		page.Commands = append(page.Commands, report.Command{Label: forServeOnly, Line: gain.CommandLine, Note: gain.Sentence, Aside: true})
+	}
+	found := notes("", t.Diagnoses)
+	if t.BeatsDefaults {
+		found = append(found, notes(t.Baseline.Label, t.Baseline.Diagnoses)...)
+	}
+	sections, err := runSections(runs...)
+	page.Sections = slices.Concat([]report.Section{searchSection(t)}, diagnosisSection(found), sections,
+		reproduceSection(t.Trace, report.Command{Line: shellescape.QuoteCommand(t.Command)}))
+	return page, err
+}
+
+func heldOutText(t *Tuning) string {
+	h := t.HeldOut
+	if t.Best.Defaults {
+		return fmt.Sprintf("The search replayed %d settings, and none did better than the defaults.", len(t.Candidates))
+	}
+	verdict := "That confirms it."
+	if !h.Confirmed {
+		verdict = "That does not confirm it."
+	}
+	return fmt.Sprintf("The search replayed %d settings on the trace's first %s. On the %s requests that it never saw, its winner missed %s of reads and the defaults %s. %s",
+		len(t.Candidates), chart.Seconds.Format(h.FromSeconds), report.Count(h.Requests), percent(h.MissRatio.Mean), percent(h.BaselineMissRatio.Mean), verdict)
+}
+
+func searchSection(t *Tuning) report.Section {
+	section := report.Section{
+		Nav: "Search", Title: "What the search tried",
+		Lead:    "These results are for the part of the trace that the search used, so they differ from those for the whole.",
+		Figures: report.AgainstFactor(factorPoints(t.Candidates, "-m", "--emulate"), "", searchLevels(t)...),
+		Tables:  []report.Table{rankingTable("Candidates", t.Candidates)},
+	}
+	if gain := t.MarginalHits; gain != nil && !gain.Gains {
+		section.Notes = []report.Note{{Title: "The marginal-hits rebalancer", About: serveOnlyTag, Text: gain.Sentence}}
+	}
+	return section
+}
+
+// searchLevels shows where listed classes, which have no factor, stand among the factors.
+func searchLevels(t *Tuning) []chart.Level {
+	if listed := firstSetting(t.Candidates, func(s Setting) bool { return s.Factor == 0 }); listed.Flags != nil {
+		return []chart.Level{{Name: "best slab_sizes", Value: listed.MissRatio.Mean}}
+	}
+	return nil
+}
