@@ -56,13 +56,12 @@ func (o *Output) writeClass(span tables.Span, tally *sim.ClassTally, class *serv
 	if !active {
 		return
 	}
-	row := tables.ClassRow{
-		Span: span, Class: int32(class.ID), ChunkBytes: int64(class.ChunkBytes),
+	memory := memoryParts(&server.Stats{Classes: []server.ClassStats{*class}})
+	o.classes.Append(tables.ClassRow{
+		Span: span, Class: int32(class.ID), ChunkBytes: int64(class.ChunkBytes), Contents: memory.contents(class.Items, class.Pages),
 		UsedChunks: class.UsedChunks, FreeChunks: class.FreeChunks, TailAgeSeconds: class.TailAgeSeconds,
 		GetHits: tally.Hits, Stores: tally.Stores, Evictions: tally.Departures[server.Evicted].Items, FailedStores: tally.FailedStores,
-	}
-	addContents(&row.Contents, class)
-	o.classes.Append(row)
+	})
 }
 
 // buckets is valid until its next call.
@@ -81,34 +80,24 @@ func percentilesOf(times *sim.Histogram) tables.Percentiles {
 	}
 }
 
-func addContents(to *tables.Contents, class *server.ClassStats) {
-	to.CurrItems += class.Items
-	to.TotalPages += int64(class.Pages)
-	to.ValueBytes += class.Memory.ValueBytes
-	to.KeyBytes += class.Memory.KeyBytes
-	to.HeaderBytes += class.Memory.HeaderBytes
-	to.SlackBytes += class.Memory.SlackBytes
-	to.PageTailBytes += class.Memory.PageTailBytes
-	to.FreeChunkBytes += class.Memory.FreeChunkBytes
-}
-
 func intervalTotals(in *sim.Interval) tables.Totals {
-	stats := &in.Stats
-	totals := tables.Totals{
+	memory := memoryParts(&in.Stats)
+	return tables.Totals{
 		Counts: tables.Counts{
 			Requests: in.Requests, Fills: in.Fills, GetHits: in.Hits, GetMisses: in.Misses,
 			MissRatio: float64(in.Misses) / float64(in.Hits+in.Misses), // NaN is stored as null
 			Evictions: in.Departures[server.Evicted], FailedStores: in.FailedStores, SlabsMoved: in.PageMoves,
 		},
-		Percentiles: percentilesOf(in.AllLatency()),
-		PoolBytes:   int64(stats.PoolPages) * mebibyte, LimitBytes: stats.LimitBytes,
-		UnallocatedBytes: max(stats.LimitBytes-int64(stats.Pages)*mebibyte, 0),
+		Percentiles: percentilesOf(in.AllLatency()), Contents: memory.contents(in.Stats.Items, in.Stats.Pages),
+		PoolBytes: memory.PoolBytes, UnallocatedBytes: memory.UnallocatedBytes, LimitBytes: in.Stats.LimitBytes,
 	}
-	for i := range stats.Classes {
-		addContents(&totals.Contents, &stats.Classes[i])
+}
+
+func (m Memory) contents(items int64, pages int) tables.Contents {
+	return tables.Contents{
+		CurrItems: items, TotalPages: int64(pages), ValueBytes: m.ValueBytes, KeyBytes: m.KeyBytes, HeaderBytes: m.HeaderBytes,
+		SlackBytes: m.SlackBytes, PageTailBytes: m.PageTailBytes, FreeChunkBytes: m.FreeChunkBytes,
 	}
-	totals.TotalPages += int64(stats.PoolPages)
-	return totals
 }
 
 // WriteRequest implements [sim.EventSink]. Without Meta.Events it does nothing.

@@ -17,11 +17,8 @@ func totalsOf(s *Summary) tables.Totals {
 			Evictions: s.Evictions, FailedStores: s.FailedStores, SlabsMoved: s.SlabsMoved,
 		},
 		Percentiles: tables.Percentiles{P50Nanos: l.P50Nanos, P90Nanos: l.P90Nanos, P99Nanos: l.P99Nanos, P999Nanos: l.P999Nanos, MaxNanos: l.MaxNanos},
-		Contents: tables.Contents{
-			CurrItems: s.CurrItems, TotalPages: int64(s.TotalPages), ValueBytes: m.ValueBytes, KeyBytes: m.KeyBytes, HeaderBytes: m.HeaderBytes,
-			SlackBytes: m.SlackBytes, PageTailBytes: m.PageTailBytes, FreeChunkBytes: m.FreeChunkBytes,
-		},
-		PoolBytes: m.PoolBytes, UnallocatedBytes: m.UnallocatedBytes, LimitBytes: s.LimitMaxbytes,
+		Contents:    m.contents(s.CurrItems, s.TotalPages),
+		PoolBytes:   m.PoolBytes, UnallocatedBytes: m.UnallocatedBytes, LimitBytes: s.LimitMaxbytes,
 	}
 	if s.GetHits+s.GetMisses == 0 {
 		totals.MissRatio = math.NaN()
