@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/slablab/slablab/cmd/slablab/internal/display"
 	"github.com/slablab/slablab/cmd/slablab/internal/tracestats"
 	"github.com/slablab/slablab/traces"
 )
@@ -118,13 +118,8 @@ func (t writtenTrace) print(cmd *cobra.Command) {
 func eachTraceBatch(ctx context.Context, cmd *cobra.Command, source traces.Reader,
 	progress func(requests int64) float64, visit func([]traces.Request) error,
 ) error {
-	const steps = 1000
-	bar := progressbar.NewOptions(steps,
-		progressbar.OptionSetWriter(cmd.ErrOrStderr()),
-		progressbar.OptionSetVisibility(progress != nil && isTerminalWriter(cmd.ErrOrStderr())),
-		progressbar.OptionThrottle(100*time.Millisecond),
-		progressbar.OptionClearOnFinish())
-	defer func() { _ = bar.Finish() }() // a bar that cannot be drawn harms nothing
+	bar := display.NewProgress(cmd.ErrOrStderr())
+	defer bar.Clear()
 	batch := make([]traces.Request, 2048)
 	for requests := int64(0); ctx.Err() == nil; {
 		n, err := source.Read(batch)
@@ -138,7 +133,7 @@ func eachTraceBatch(ctx context.Context, cmd *cobra.Command, source traces.Reade
 			return err
 		}
 		if requests += int64(n); progress != nil {
-			_ = bar.Set(int(progress(requests) * (steps - 1))) // likewise
+			bar.Set(cmd.Name(), progress(requests))
 		}
 	}
 	return ctx.Err()

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/slablab/slablab/cmd/slablab/internal/display"
 )
 
 // Print writes the tables for people.
@@ -21,7 +23,7 @@ func (s *Stats) Print(out io.Writer) error {
 	if s.Synthetic {
 		kind = "synthetic, " + kind
 	}
-	fmt.Fprintf(w, "%s (%s)\n\n", s.Name, kind)
+	fmt.Fprintf(w, "%s (%s)\n\n", display.Plain(s.Name), kind)
 	s.printTotals(w)
 
 	fmt.Fprintln(w, "\n\tmin\tp50\tp90\tp99\tmax\tmost common")
