@@ -2,8 +2,10 @@ package cache
 
 import (
 	"bytes"
+	"slices"
 	"strconv"
 
+	"github.com/slablab/slablab/server/internal/decimal"
 	"github.com/slablab/slablab/server/internal/event"
 	"github.com/slablab/slablab/server/internal/item"
 )
@@ -72,30 +74,8 @@ func (s *Session) Arithmetic(key Key, request ArithmeticRequest) ArithmeticResul
 	return result
 }
 
-// parseCounter reads the kept bytes of a value as memcached does, which is as C's
-// strtoull does: leading space and a sign are allowed, and space or NUL ends it.
+// parseCounter reads a value's kept bytes, which must include the number's end.
 func parseCounter(kept []byte, valueBytes int) (uint64, bool) {
-	const space = " \t\n\v\f\r"
-	number := bytes.TrimLeft(kept, space)
-	if end := bytes.IndexAny(number, space+"\x00"); end >= 0 {
-		number = number[:end]
-	} else if len(kept) < valueBytes {
-		return 0, false
-	}
-	negative := len(number) > 0 && number[0] == '-'
-	if negative || len(number) > 0 && number[0] == '+' {
-		number = number[1:]
-	}
-	var value uint64
-	for _, digit := range number {
-		const maxUint64 = 1<<64 - 1
-		if digit -= '0'; digit > 9 || value > (maxUint64-uint64(digit))/10 {
-			return 0, false
-		}
-		value = value*10 + uint64(digit)
-	}
-	if negative {
-		value = -value
-	}
-	return value, len(number) > 0 && (!negative || int64(value) >= 0)
+	value, ok := decimal.Uint64(kept)
+	return value, ok && (len(kept) == valueBytes || slices.ContainsFunc(bytes.TrimSpace(kept), decimal.IsEnd) || decimal.IsEnd(kept[len(kept)-1]))
 }

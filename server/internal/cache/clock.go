@@ -65,6 +65,9 @@ func (c *Cache) Expiry(exptime int64) uint32 {
 	return uint32(min(max(exptime-c.clock.epochUnix, longAgo), math.MaxUint32))
 }
 
+// FlushedUpTo returns the cutoff of the last flush_all, memcached's "oldest".
+func (c *Cache) FlushedUpTo() uint32 { return c.clock.flushedUpTo.Load() }
+
 // TTLSeconds converts an expiry for an event: 0 for never, negative once past.
 func (c *Cache) TTLSeconds(expiry uint32) int64 {
 	if expiry == 0 {

@@ -1,0 +1,57 @@
+package text
+
+import (
+	"bytes"
+
+	"github.com/slablab/slablab/server/internal/client"
+	"github.com/slablab/slablab/server/internal/decimal"
+)
+
+// maxCredentialBytes bounds what a stranger can make the server buffer.
+const maxCredentialBytes = 8 << 10
+
+// ServeAuthentication is the protocol of a client under -Y until it has sent
+// "USER PASSWORD" as the value of a set. It never touches the cache.
+func ServeAuthentication(c *client.Client) bool {
+	whole := c.In
+	line, ok := takeLine(c)
+	if !ok {
+		return c.CloseReason != ""
+	}
+	w := split(c, line)
+	length, ok := uint32(0), len(w) >= 5 && w.is(0, "set")
+	if ok {
+		length, ok = decimal.Uint32(w[4])
+	}
+	switch {
+	case !ok:
+		c.Out.Line("CLIENT_ERROR unauthenticated")
+	case length > maxCredentialBytes:
+		c.Out.Line("CLIENT_ERROR authentication failure")
+		c.CloseReason = client.ClosedByError
+	case len(c.In) < int(length)+len(crlf):
+		c.In = whole
+		return false
+	default:
+		value := c.In[:int(length)+len(crlf)]
+		c.In = c.In[len(value):]
+		c.Out.Line(authenticate(c, value))
+	}
+	return true
+}
+
+func authenticate(c *client.Client, value []byte) (reply string) {
+	credentials, ok := bytes.CutSuffix(value, []byte(crlf))
+	if !ok {
+		return "CLIENT_ERROR bad command line termination"
+	}
+	w := split(c, credentials)
+	switch {
+	case len(w) < 2:
+		return "CLIENT_ERROR bad authentication token format"
+	case !c.Authenticate(w[0], w[1]):
+		return "CLIENT_ERROR authentication failure"
+	}
+	c.Protocol = Serve
+	return "STORED"
+}

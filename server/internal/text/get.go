@@ -1,0 +1,108 @@
+package text
+
+import (
+	"github.com/slablab/slablab/server/internal/client"
+	"github.com/slablab/slablab/server/internal/decimal"
+	"github.com/slablab/slablab/server/internal/event"
+	"github.com/slablab/slablab/server/internal/item"
+	"github.com/slablab/slablab/server/internal/stats"
+)
+
+// dispatchRetrieval runs get, gets, gat and gats, whose keys may be any number,
+// and reports false for any other command.
+func dispatchRetrieval(c *client.Client, w words, line []byte) bool {
+	read, withCAS := client.Read{Op: event.Get}, false
+	switch name := w[0]; {
+	case string(name) == "get", string(name) == "bget" && !c.Is1645():
+	case string(name) == "gets":
+		read.Op, withCAS = event.Gets, true
+	case string(name) == "gat", string(name) == "gats":
+		read.Op, withCAS = event.GetAndTouch, len(name) == len("gats")
+	default:
+		return false
+	}
+	_, keys := cutWord(line)
+	switch {
+	case len(w) < 2 && c.Is1645():
+		c.Reply(badFormat)
+	case len(w) < 2:
+		c.Reply("ERROR")
+	case read.Op != event.GetAndTouch:
+		get(c, keys, read, withCAS)
+	default:
+		_, keys = cutWord(keys)
+		if exptime, ok := decimal.Int32(w[1]); ok {
+			read.Expiry = c.Cache.Expiry(int64(exptime))
+			get(c, keys, read, withCAS)
+		} else {
+			c.Reply(badExpiry)
+		}
+	}
+	return true
+}
+
+func get(c *client.Client, keys []byte, read client.Read, withCAS bool) {
+	if (len(keys) > item.MaxKeyBytes || len(keys) > c.MaxReplies) && !admitKeys(c, keys) {
+		return
+	}
+	g := multiGet{keys: keys, read: read, withCAS: withCAS}
+	if g.Next(c) == client.Flowing {
+		rest := g // only a long reply pays for the heap
+		c.Stream = &rest
+	}
+}
+
+// admitKeys refuses a get as a whole, before any of it is answered.
+func admitKeys(c *client.Client, keys []byte) bool {
+	for count := 1; len(keys) > 0; count++ {
+		var key []byte
+		switch key, keys = cutWord(keys); {
+		case len(key) > item.MaxKeyBytes:
+			c.Reply(badFormat)
+			return false
+		case count > c.MaxReplies:
+			c.Counters.Add(stats.RepliesOverLimit, 1)
+			c.Reply("SERVER_ERROR out of memory writing get response")
+			return false
+		}
+	}
+	return true
+}
+
+// multiGet answers keys until the replies are full, and goes on once they are written.
+type multiGet struct {
+	keys    []byte
+	read    client.Read
+	withCAS bool
+}
+
+func (g *multiGet) Next(c *client.Client) client.StreamState {
+	for out := c.Out; len(g.keys) > 0; g.read.Continues = true {
+		var key []byte
+		if key, g.keys = cutWord(g.keys); len(key) == 0 {
+			break
+		}
+		it, cas := c.Fetch(key, g.read)
+		if it == nil {
+			continue
+		}
+		out.String("VALUE ")
+		out.Bytes(key)
+		out.Number(" ", uint64(it.ClientFlags()))
+		out.Number(" ", uint64(it.ValueBytes()))
+		if g.withCAS {
+			out.Number(" ", cas)
+		}
+		out.EndLine()
+		out.Value(it)
+		out.EndLine()
+		if len(g.keys) > 0 && out.Full() {
+			g.read.Continues = true
+			return client.Flowing
+		}
+	}
+	c.Out.String("END\r\n")
+	return client.Ended
+}
+
+func (g *multiGet) Close() {}

@@ -1,0 +1,184 @@
+// Package text is memcached's text protocol: the classic commands, the meta
+// commands and the administrative ones.
+package text
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/slablab/slablab/server/internal/client"
+	"github.com/slablab/slablab/server/internal/event"
+)
+
+const (
+	// maxLineBytes is how much input may wait for a newline. The line of a get
+	// may reach maxGetLineBytes, which is the only bound on its number of keys.
+	maxLineBytes    = 2048
+	maxGetLineBytes = 2 << 20
+
+	badFormat = "CLIENT_ERROR bad command line format"
+	badExpiry = "CLIENT_ERROR invalid exptime argument"
+	// anyNumber is a command's most words when it ignores the surplus.
+	anyNumber = 1 << 30
+)
+
+// words is a command line cut at its spaces. Beyond len(Worker.Words) they are lost.
+type words [][]byte
+
+func (w words) is(i int, word string) bool { return i < len(w) && string(w[i]) == word }
+
+func (w words) endsInNoreply() bool { return w.is(len(w)-1, "noreply") }
+
+// Serve runs the next command, or reports false if its line is not whole yet.
+func Serve(c *client.Client) bool {
+	line, ok := takeLine(c)
+	if !ok {
+		return c.CloseReason != ""
+	}
+	c.Quiet = false
+	if c.Stats.Verbosity.Load() > 1 && c.Host.Log != nil {
+		c.Host.Log(fmt.Sprintf("<%d %s", c.Descriptor, line))
+	}
+	if len(line) > 4 && string(line[:4]) == "get " && line[4] != ' ' {
+		get(c, line[4:], client.Read{Op: event.Get}, false)
+	} else {
+		dispatch(c, line)
+	}
+	return true
+}
+
+// takeLine returns the next line without its end. As in C, a NUL ends it too.
+func takeLine(c *client.Client) ([]byte, bool) {
+	end := bytes.IndexByte(c.In, '\n')
+	if end < 0 {
+		refuseEndlessLine(c)
+		return nil, false
+	}
+	line := c.In[:end]
+	c.In = c.In[end+1:]
+	if end > 1 && line[end-1] == '\r' {
+		line = line[:end-1]
+	}
+	if nul := bytes.IndexByte(line, 0); nul >= 0 {
+		line = line[:nul]
+	}
+	return line, true
+}
+
+func refuseEndlessLine(c *client.Client) {
+	if len(c.In) <= maxLineBytes {
+		return
+	}
+	const maxIndent = 100
+	command := bytes.TrimLeft(c.In[:maxIndent+len("gets ")], " ")
+	isGet := bytes.HasPrefix(command, []byte("get ")) || bytes.HasPrefix(command, []byte("gets "))
+	switch {
+	case !isGet || c.Settings.AuthFile != "" && !c.Authenticated:
+		c.CloseReason = client.ClosedByError
+	case len(c.In) >= maxGetLineBytes:
+		c.Out.Line("CLIENT_ERROR get line too long")
+		c.CloseReason = client.ClosedByError
+	}
+}
+
+// cutWord returns the first word of text, empty if there is none, and the rest.
+func cutWord(text []byte) (word, rest []byte) {
+	for len(text) > 0 && text[0] == ' ' {
+		text = text[1:]
+	}
+	if end := bytes.IndexByte(text, ' '); end >= 0 {
+		return text[:end], text[end+1:]
+	}
+	return text, nil
+}
+
+func split(c *client.Client, line []byte) words {
+	count, start := 0, 0
+	for i := 0; i <= len(line) && count < len(c.Words)-1; i++ {
+		if i == len(line) || line[i] == ' ' {
+			if i > start {
+				c.Words[count] = line[start:i]
+				count++
+			}
+			start = i + 1
+		}
+	}
+	return c.Words[:count]
+}
+
+// command is how one command is run. Its counts of words include its name.
+type command struct {
+	minWords, maxWords int
+	run                func(c *client.Client, w words)
+}
+
+func dispatch(c *client.Client, line []byte) {
+	w := split(c, line)
+	if len(w) == 0 || len(w[0]) < 2 || c.Is1645() && line[0] == ' ' {
+		c.Reply("ERROR")
+		return
+	}
+	if dispatchRetrieval(c, w, line) {
+		return
+	}
+	cmd, keyed := keyedCommand(w[0])
+	if !keyed {
+		cmd = adminCommand(w[0])
+	}
+	switch lenient := keyed && c.Is1645(); {
+	case cmd.run == nil:
+		refuseUnknown(c, w)
+	case len(w) < cmd.minWords && lenient:
+		c.Reply(badFormat)
+	case len(w) < cmd.minWords || len(w) > cmd.maxWords && !lenient:
+		c.Reply("ERROR")
+	default:
+		cmd.run(c, w)
+	}
+}
+
+// keyedCommand returns the commands that work on one key.
+func keyedCommand(name []byte) (command, bool) {
+	switch string(name) {
+	case "set":
+		return command{5, 6, func(c *client.Client, w words) { store(c, w, event.Set) }}, true
+	case "add":
+		return command{5, 6, func(c *client.Client, w words) { store(c, w, event.Add) }}, true
+	case "replace":
+		return command{5, 6, func(c *client.Client, w words) { store(c, w, event.Replace) }}, true
+	case "append":
+		return command{5, 6, func(c *client.Client, w words) { store(c, w, event.Append) }}, true
+	case "prepend":
+		return command{5, 6, func(c *client.Client, w words) { store(c, w, event.Prepend) }}, true
+	case "cas":
+		return command{6, 7, func(c *client.Client, w words) { store(c, w, event.CAS) }}, true
+	case "delete":
+		return command{2, 4, deleteKey}, true
+	case "incr", "decr":
+		return command{3, 4, arithmetic}, true
+	case "touch":
+		return command{3, 4, touch}, true
+	case "mg":
+		return command{2, anyNumber, metaGet}, true
+	case "ms":
+		return command{2, anyNumber, metaSet}, true
+	case "md":
+		return command{2, anyNumber, metaDelete}, true
+	case "ma":
+		return command{2, anyNumber, metaArithmetic}, true
+	case "me":
+		return command{1, anyNumber, metaDebug}, true
+	case "mn":
+		return command{1, anyNumber, func(c *client.Client, _ words) { c.Reply("MN"); c.WriteNow = true }}, true
+	}
+	return command{}, false
+}
+
+// refuseUnknown hangs up on a web browser, so that a page cannot go on to send commands.
+func refuseUnknown(c *client.Client, w words) {
+	if bytes.HasPrefix(w[len(w)-1], []byte("HTTP/")) {
+		c.CloseReason = client.ClosedByError
+	} else {
+		c.Reply("ERROR")
+	}
+}

@@ -1,0 +1,128 @@
+// Package wire holds a connection's outgoing bytes.
+package wire
+
+import (
+	"strconv"
+
+	"github.com/slablab/slablab/server/internal/cache"
+	"github.com/slablab/slablab/server/internal/item"
+)
+
+const (
+	// backlogBytes is how much reply a connection may build up before it must
+	// write. A client that does not read therefore costs this and one value.
+	backlogBytes = 256 << 10
+	// copyBytes is the longest value that is cheaper to copy than to write in place.
+	copyBytes = 2 << 10
+	// keptBufferBytes is the largest buffer worth keeping for reuse.
+	keptBufferBytes = 2 * backlogBytes
+)
+
+// Replies is the replies of one connection between two writes. Text and short
+// values are gathered in one buffer; long values are written from their items.
+//
+// Items stay referenced until their reply is written, copied or not, as in
+// memcached: incr and the page mover both act on that.
+type Replies struct {
+	// Text is the buffer. Protocols append to it.
+	Text []byte
+
+	inserts []insert
+	held    []*item.Item
+	// otherBytes is the true length of the values, less what Text has of them.
+	otherBytes int
+	segments   [][]byte
+	unwritten  [][]byte
+}
+
+// insert is an item's value that belongs at an offset of Text.
+type insert struct {
+	offset int
+	item   *item.Item
+}
+
+// String appends text.
+func (r *Replies) String(text string) { r.Text = append(r.Text, text...) }
+
+// Bytes appends bytes.
+func (r *Replies) Bytes(bytes []byte) { r.Text = append(r.Text, bytes...) }
+
+// Line appends text and CRLF.
+func (r *Replies) Line(text string) { r.Text = append(append(r.Text, text...), '\r', '\n') }
+
+// EndLine appends CRLF.
+func (r *Replies) EndLine() { r.Text = append(r.Text, '\r', '\n') }
+
+// Number appends a prefix and a number.
+func (r *Replies) Number(prefix string, n uint64) {
+	if r.String(prefix); n < 10 {
+		r.Text = append(r.Text, '0'+byte(n))
+	} else {
+		r.Text = strconv.AppendUint(r.Text, n, 10)
+	}
+}
+
+// Hold takes over a reference, to be released when the replies are written.
+func (r *Replies) Hold(it *item.Item) { r.held = append(r.held, it) }
+
+// Value appends an item's value, and holds the item.
+func (r *Replies) Value(it *item.Item) {
+	r.Hold(it)
+	r.otherBytes += it.ValueBytes()
+	if !it.Is(item.Chunked) {
+		if value := it.Value(); len(value) <= copyBytes {
+			r.Bytes(value)
+			r.otherBytes -= len(value)
+			return
+		}
+	}
+	r.inserts = append(r.inserts, insert{len(r.Text), it})
+}
+
+// Len returns the true length of the replies, whether or not values are elided.
+func (r *Replies) Len() int { return len(r.Text) + r.otherBytes }
+
+// Full reports whether the replies must be written before any more are added.
+func (r *Replies) Full() bool { return r.Len() >= backlogBytes }
+
+// Unwritten returns what is left to write. Nothing may be added from the first
+// call until Reset.
+func (r *Replies) Unwritten() [][]byte {
+	if len(r.segments) == 0 {
+		from := 0
+		for _, insert := range r.inserts {
+			if insert.offset > from {
+				r.segments = append(r.segments, r.Text[from:insert.offset])
+			}
+			r.segments, from = insert.item.AppendSegments(r.segments), insert.offset
+		}
+		if from < len(r.Text) {
+			r.segments = append(r.segments, r.Text[from:])
+		}
+		r.unwritten = r.segments
+	}
+	return r.unwritten
+}
+
+// Wrote records that the first n unwritten bytes have been written.
+func (r *Replies) Wrote(n int) {
+	for len(r.unwritten) > 0 && n >= len(r.unwritten[0]) {
+		n -= len(r.unwritten[0])
+		r.unwritten = r.unwritten[1:]
+	}
+	if n > 0 {
+		r.unwritten[0] = r.unwritten[0][n:]
+	}
+}
+
+// Reset drops the replies, written or not, and releases their items.
+func (r *Replies) Reset(session *cache.Session) {
+	for _, it := range r.held {
+		session.Release(it)
+	}
+	r.Text, r.inserts, r.held, r.segments, r.otherBytes = r.Text[:0], r.inserts[:0], r.held[:0], r.segments[:0], 0
+	r.unwritten = nil
+	if cap(r.Text) > keptBufferBytes {
+		r.Text, r.segments = nil, nil
+	}
+}

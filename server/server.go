@@ -1,0 +1,117 @@
+// Package server is slablab's core: a memcached without a runtime. It starts no
+// goroutine, reads no clock and makes no system call. A runtime supplies memory
+// and sockets, and steps its tasks: package live on real ones, and package sim in
+// virtual time. Most programs want one of those two.
+package server
+
+import (
+	"github.com/slablab/slablab/server/internal/engine"
+	"github.com/slablab/slablab/server/internal/event"
+	"github.com/slablab/slablab/server/internal/item"
+	"github.com/slablab/slablab/server/internal/settings"
+	"github.com/slablab/slablab/server/internal/slab"
+	"github.com/slablab/slablab/server/policy"
+)
+
+const (
+	// Never is what Step returns for a task that is to sleep until it is woken.
+	Never = engine.Never
+	// KeptValueBytes is how much of each value is stored and sent under ElideValues.
+	KeptValueBytes = item.KeptValueBytes
+)
+
+// Memory supplies zeroed blocks outside the Go heap. Package offheap has one.
+type Memory = slab.Memory
+
+// Socket is one connection, whose methods never block:
+//
+//	Read(p []byte) (int, error)           0 and nil would block; a short count means drained
+//	Write(segments [][]byte) (int, error) a short count would block
+//	Attach(*Conn)                         a worker has adopted it; call Ready when it has input
+//	Want(read, write bool)                call Ready when it is ready for this instead
+//	Close()
+//	Descriptor() int                      its number in events, and against -c
+//	Addresses() (local, remote string)    such as "tcp:127.0.0.1:11211"
+type Socket = engine.Socket
+
+// Listener is a source of connections:
+//
+//	Accept() (Socket, error)  nil and nil if none is waiting; an error pauses accepting
+//	Want(accept bool)         whether a waiting connection should wake the dispatcher
+//	Descriptor() int
+//	Address() string
+type Listener = engine.Listener
+
+// Conn is a socket that a worker has adopted. Its method Worker() int gives that
+// worker's task, and Ready() queues the connection for the worker's next steps.
+type Conn = engine.Conn
+
+// Runtime is what a server takes from the world.
+type Runtime struct {
+	Memory Memory
+	// Wake asks for a task to be stepped soon. It is called from any task.
+	Wake     func(task int)
+	Listener Listener
+	// Observer may be nil.
+	Observer Observer
+
+	StartUnixNanos int64
+	HashSeed       uint64
+	// ElideValues makes the server store, and the wire carry in both directions,
+	// only the first KeptValueBytes of a value. Lengths and accounting stay true.
+	ElideValues bool
+	// PageMoveShare, if not 0, is the share of the automover's moves between
+	// classes that are made, for a cache scaled down with a sample of the keys.
+	PageMoveShare float64
+	// Policy, if not nil, replaces the rebalancer of the Config.
+	Policy policy.Policy
+}
+
+// Server is a set of tasks: first the workers, then the dispatcher, then the
+// background tasks. Each is stepped once at the start, and then as it asks or is
+// woken. Different tasks may be stepped concurrently.
+type Server struct{ engine *engine.Engine }
+
+// New returns a server whose clock is at 0.
+func New(cfg Config, rt Runtime) (*Server, error) {
+	inner := engine.Runtime{
+		Memory: rt.Memory, Wake: rt.Wake, Listeners: []Listener{rt.Listener},
+		StartUnixNanos: rt.StartUnixNanos, HashSeed: rt.HashSeed,
+		ElideValues: rt.ElideValues, PageMoveShare: rt.PageMoveShare, Policy: rt.Policy,
+	}
+	if rt.Observer != nil {
+		inner.Observers = []event.Observer{rt.Observer}
+	}
+	e, err := engine.New(settings.Sealed(cfg).Open(), inner)
+	if err != nil {
+		return nil, err
+	}
+	return &Server{e}, nil
+}
+
+// Tasks returns the number of tasks.
+func (s *Server) Tasks() int { return s.engine.Tasks() }
+
+// TaskName returns "worker", "dispatcher", "clock", "maintainer", "crawler",
+// "mover", "expander", "logger" or "sweeper".
+func (s *Server) TaskName(task int) string { return s.engine.TaskName(task) }
+
+// Step does a bounded piece of a task's work, at a time counted from the server's
+// start. It returns when the task next wants to run: Never, a later time, or
+// nowNanos if it has more to do. A worker's step is one turn of one connection.
+func (s *Server) Step(task int, nowNanos int64) int64 { return s.engine.Step(task, nowNanos) }
+
+// Stats fills in a snapshot of the cache. It must not be called from Observe.
+func (s *Server) Stats(stats *Stats) { s.engine.Stats(stats) }
+
+// Err reports that Memory could not supply what -m allows, so that the cache is
+// smaller than its settings say.
+func (s *Server) Err() error { return s.engine.Err() }
+
+// Audit checks that pages, chunks, references and departures add up. It visits
+// every chunk, and no task may be running.
+func (s *Server) Audit() error { return s.engine.Audit() }
+
+// Close closes the server's sockets and gives its memory back. No task may be
+// running, or run again.
+func (s *Server) Close() { s.engine.Close() }
