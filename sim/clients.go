@@ -1,0 +1,226 @@
+package sim
+
+import (
+	"context"
+	"time"
+
+	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/sim/internal/vnet"
+	"github.com/slablab/slablab/sim/play"
+	"github.com/slablab/slablab/traces"
+)
+
+const (
+	// maxWaiting bounds the requests in flight. At that many the trace is held back.
+	maxWaiting = 1 << 14
+	// routeBits sizes the table of keys in flight.
+	routeBits = 12
+)
+
+// request is a command on its way: waiting as a fill, or in a connection's list.
+type request struct {
+	play.Command
+	next *request
+	// arrivalNanos is when it reaches the server.
+	arrivalNanos int64
+	// movedBytes is the size of the value sent or found.
+	movedBytes   uint32
+	class        uint8
+	status       server.Status
+	fill, warmup bool
+	keyStorage   [maxKeyBytes]byte
+}
+
+// requestList is a first-in, first-out list.
+type requestList struct{ first, last *request }
+
+func (l *requestList) push(r *request) {
+	if r.next = nil; l.first == nil {
+		l.first = r
+	} else {
+		l.last.next = r
+	}
+	l.last = r
+}
+
+func (l *requestList) pop() *request {
+	r := l.first
+	l.first = r.next
+	return r
+}
+
+// route keeps the requests of a key in the trace's order. While one is unserved,
+// the later ones follow it on its connection. Keys whose hashes share a route
+// are treated as one, which only moves a request to another connection.
+type route struct {
+	connection, unserved uint16
+	// fills counts those that are not sent yet.
+	fills uint16
+}
+
+// clients is the part of the world that sends the trace's requests. Arrivals are
+// open-loop: they wait for no reply, until maxWaiting requests are in flight.
+type clients struct {
+	connections []connection
+	listener    vnet.Listener
+	keepValues  bool
+
+	// waiting counts the requests that are not complete, unsent fills included.
+	waiting int
+	fills   requestList // in order of arrival
+	spare   *request
+	// lastSent is the request that a multi-get's next key may join.
+	lastSent      *request
+	mostHeldNanos int64
+
+	// answered is what the running worker has answered in this turn, on served.
+	answered  []*request
+	served    *connection
+	burstSent bool
+
+	routes [1 << routeBits]route
+}
+
+func (c *clients) init(w *world, connections int, keepValues bool) {
+	c.connections, c.keepValues = make([]connection, connections), keepValues
+	for i := range c.connections {
+		c.connections[i] = connection{world: w, Name: vnet.Name(vnet.FirstDescriptor + i)}
+	}
+}
+
+func (c *clients) routeOf(r *request) *route { return &c.routes[r.KeyHash>>32%(1<<routeBits)] }
+
+// play sends commands, each at its time.
+func (w *world) play(ctx context.Context, commands []play.Command) {
+	for i := 0; i < len(commands) && w.err == nil; i++ {
+		command := &commands[i]
+		if !command.Continues {
+			w.approach(ctx, command.TimeNanos)
+		}
+		if w.waiting >= maxWaiting {
+			w.serveDownTo(maxWaiting - 1)
+			w.mostHeldNanos = max(w.mostHeldNanos, w.nowNanos-w.originNanos-command.TimeNanos)
+		}
+		if command.Op == traces.Flush { // it concerns every key, so nothing may pass it
+			w.drain()
+			w.arrive(command)
+			w.drain()
+		} else {
+			w.arrive(command)
+		}
+	}
+	w.checkHealth(ctx)
+}
+
+// approach runs the world up to the time of the next row.
+func (w *world) approach(ctx context.Context, traceNanos int64) {
+	if !w.counting && traceNanos >= w.warmupNanos {
+		if w.counting = true; w.warmupNanos > 0 {
+			w.approach(ctx, w.warmupNanos)
+			w.ledger.endWarmup(w.elapsed())
+		}
+	}
+	if w.originNanos+traceNanos-w.nowNanos > int64(idleGlance) {
+		w.crossIdleTime(ctx, w.originNanos+traceNanos)
+	}
+	w.runUntil(w.originNanos + traceNanos)
+}
+
+func (w *world) arrive(command *play.Command) {
+	r := w.spare
+	if r == nil {
+		r = new(request)
+	}
+	w.spare = r.next
+	r.Command, r.fill, r.warmup = *command, false, !w.counting
+	r.Key = r.keyStorage[:copy(r.keyStorage[:], command.Key)]
+	w.waiting++
+	if w.routeOf(r).fills > 0 {
+		w.deliverFills(w.fills.last.arrivalNanos) // the key's fill comes first
+	}
+	w.send(r)
+}
+
+func (w *world) send(r *request) {
+	route := w.routeOf(r)
+	if route.unserved == 0 {
+		route.connection = uint16(r.Connection)
+	}
+	route.unserved++
+	r.Connection, r.arrivalNanos = int32(route.connection), w.nowNanos
+	c := &w.connections[route.connection]
+	r.Continues = r.Continues && c.unread != nil && c.unanswered.last == w.lastSent && !w.lastSent.fill
+	w.lastSent = r
+	c.send(r)
+}
+
+// deliverFills sends, now, the fills that are to arrive by some time.
+func (w *world) deliverFills(byNanos int64) {
+	for w.fills.first != nil && w.fills.first.arrivalNanos <= byNanos {
+		r := w.fills.pop()
+		w.routeOf(r).fills--
+		w.send(r)
+	}
+	if w.fills.first != nil {
+		w.queue.RunBy(w.fillTask, w.fills.first.arrivalNanos)
+	}
+}
+
+func (c *clients) beginTurn() { c.answered, c.served, c.burstSent = c.answered[:0], nil, false }
+
+// endTurn reports whether the connection just served has more for its worker.
+func (c *clients) endTurn() bool { return c.served != nil && c.served.announceRest() }
+
+// answer matches a Request event with the oldest request of its connection.
+func (w *world) answer(e *server.Event) {
+	w.served = &w.connections[e.Conn-vnet.FirstDescriptor]
+	r := w.served.unanswered.pop()
+	r.status, r.class, r.movedBytes = e.Status, uint8(e.Class), 0
+	if r.Op.IsStore() {
+		r.movedBytes = r.ValueBytes
+	} else if r.Op.IsRead() && e.Status == server.Found {
+		r.movedBytes = uint32(e.ValueBytes)
+	}
+	w.answered = append(w.answered, r)
+}
+
+// complete accounts for a request whose reply leaves its worker at some time.
+func (w *world) complete(r *request, worker int, repliedNanos int64) {
+	w.routeOf(r).unserved--
+	receivedNanos := repliedNanos + w.cost.travelNanos()
+	w.digest.addReply(receivedNanos, r.status)
+	// A request of the warm-up that is served after it counts nowhere.
+	if open := &w.ledger.open; r.warmup == open.Warmup {
+		open.Latency[r.Op].Add(receivedNanos - r.arrivalNanos)
+		if r.fill {
+			open.Fills++
+		} else {
+			open.countRequest(r.Op, r.status, int(r.class))
+		}
+	}
+	if w.events != nil && w.err == nil {
+		w.requestEvent = RequestEvent{
+			Time: time.Duration(r.arrivalNanos - w.originNanos), Latency: time.Duration(receivedNanos - r.arrivalNanos),
+			Warmup: r.warmup, Fill: r.fill, Op: r.Op, Status: r.status, Key: r.Key,
+			Connection: int(r.Connection), Worker: worker, Class: int(r.class), ValueBytes: int(r.movedBytes),
+		}
+		w.fail(w.events.WriteRequest(&w.requestEvent))
+	}
+	if r.Refills && r.status != server.Found {
+		w.refill(r, repliedNanos+w.cost.NetworkNanos)
+		return
+	}
+	w.waiting--
+	r.next, w.spare = w.spare, r
+}
+
+// refill turns a read that missed into its fill.
+func (w *world) refill(r *request, arrivalNanos int64) {
+	if w.fills.first != nil {
+		arrivalNanos = max(arrivalNanos, w.fills.last.arrivalNanos)
+	}
+	r.Command, r.fill, r.arrivalNanos = r.Fill(), true, arrivalNanos
+	w.routeOf(r).fills++
+	w.fills.push(r)
+	w.queue.RunBy(w.fillTask, arrivalNanos)
+}

@@ -1,0 +1,81 @@
+package sim
+
+import (
+	"github.com/slablab/slablab/sim/internal/schedule"
+	"github.com/slablab/slablab/traces"
+)
+
+// jitterBits sizes the table of delays, which so reaches the 99.98th percentile.
+const jitterBits = 12
+
+// The seed's streams are apart, so that more or fewer background steps leave
+// the delays of replies alone.
+const (
+	startStream = iota + 1
+	timerStream
+	replyStream
+)
+
+// costModel applies a Profile, in integers.
+type costModel struct {
+	Profile
+	jitterNanos     [1 << jitterBits]int64
+	timers, replies schedule.Random
+}
+
+func newCostModel(profile *Profile, seed uint64) *costModel {
+	m := &costModel{
+		Profile: *profile,
+		timers:  schedule.NewRandom(seed, timerStream), replies: schedule.NewRandom(seed, replyStream),
+	}
+	for i := range m.jitterNanos {
+		m.jitterNanos[i] = jitterAt(profile.Jitter, float64(2*i+1)/(2<<jitterBits))
+	}
+	return m
+}
+
+func jitterAt(points []JitterPoint, quantile float64) int64 {
+	var below JitterPoint
+	for _, above := range points {
+		if quantile <= above.Quantile {
+			// The conversions keep the compiler from fusing operations on some processors.
+			share := (float64(quantile) - below.Quantile) / (above.Quantile - below.Quantile)
+			return below.Nanos + int64(float64(share*float64(above.Nanos-below.Nanos)))
+		}
+		below = above
+	}
+	return below.Nanos
+}
+
+// turnNanos is how long a worker takes to give some answers in one turn.
+func (m *costModel) turnNanos(answered []*request, wasIdle bool) int64 {
+	nanos, valueBytes := m.TurnNanos, int64(0)
+	if wasIdle {
+		nanos += m.WakeNanos
+	}
+	for _, r := range answered {
+		nanos += m.requestNanos(r.Op)
+		valueBytes += int64(r.movedBytes)
+	}
+	return nanos + valueBytes*m.BytePicos/1000
+}
+
+func (m *costModel) requestNanos(op traces.Op) int64 {
+	if op.IsRead() {
+		return m.ReadNanos
+	}
+	return m.WriteNanos
+}
+
+// travelNanos is the time that one request and its reply spend outside the server.
+func (m *costModel) travelNanos() int64 {
+	return m.NetworkNanos + m.jitterNanos[m.replies.Uint64()>>(64-jitterBits)]
+}
+
+// resumeAt is when a background task runs that asked, now, to run at wanted.
+func (m *costModel) resumeAt(wantedNanos, nowNanos int64) int64 {
+	if wantedNanos <= nowNanos {
+		return nowNanos + m.BackgroundStepNanos
+	}
+	return wantedNanos + m.TimerSlackNanos - m.timers.Below(m.TimerSlackNanos/4)
+}
