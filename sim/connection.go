@@ -22,8 +22,9 @@ var errDropped = errors.New("the server closed a connection with requests in fli
 // only as the server reads, straight into the server's buffer. Replies are
 // taken whole and dropped: the server's Request events tell their outcome.
 //
-// In one turn the server gets one burst: whole requests up to burstBytes, or a
-// single larger one. So turns are the same whether values are kept or elided.
+// The server gets a burst only at the start of a turn: whole requests up to
+// burstBytes, or a single larger one. So turns are the same whether values are
+// kept or elided.
 type connection struct {
 	vnet.Name
 	world *world
@@ -78,12 +79,12 @@ func (c *connection) Attach(conn *server.Conn) {
 // Read implements server.Socket.
 func (c *connection) Read(p []byte) (int, error) {
 	w := c.world
-	wasSent := w.burstSent
+	turnHasBegun := w.burstSent || len(w.answered) > 0
 	w.served, w.burstSent = c, true
 	if c.uploading || len(c.overflow) > 0 {
 		return c.readRest(p), nil
 	}
-	if wasSent {
+	if turnHasBegun {
 		return 0, nil
 	}
 	burst := c.appendBurst(p[:0:len(p)])
