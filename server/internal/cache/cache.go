@@ -68,6 +68,8 @@ type Env struct {
 	HashSeed       uint64
 	// ElideValues keeps only the first item.KeptValueBytes of each value.
 	ElideValues bool
+	// TakenBytes of the memory limit count as used from the start.
+	TakenBytes int64
 	// PageMoveShare, if not 0, is the share of the automover's moves between
 	// classes that are made. A replay of a sample of the keys sets it.
 	PageMoveShare float64
@@ -118,7 +120,7 @@ func New(cfg settings.Settings, env Env) (*Cache, error) {
 	}
 	c := &Cache{
 		env: env, events: env.Events, hashSeed: env.HashSeed, table: table, shape: item.Whole,
-		store:        slab.NewStore(env.Memory, cfg.MemoryBytes, cfg.Preallocate, env.ElideValues),
+		store:        slab.NewStore(env.Memory, cfg.MemoryBytes-env.TakenBytes, cfg.Preallocate, env.ElideValues),
 		itemMaxBytes: cfg.ItemMaxBytes, chunkMaxBytes: cfg.ChunkMaxBytes,
 		evict: cfg.Evict, growHash: !cfg.NoHashExpand, release1645: cfg.Release == settings.Release1645,
 	}
@@ -231,7 +233,7 @@ func (c *Cache) hashCrowded() bool { return c.growHash && c.table.Crowded(c.item
 
 // SetMemoryLimit is cache_memlimit. It reports false under -L.
 func (c *Cache) SetMemoryLimit(bytes int64) bool {
-	if !c.store.SetLimit(bytes) {
+	if !c.store.SetLimit(bytes - c.env.TakenBytes) {
 		return false
 	}
 	c.limitBytes.Store(bytes)

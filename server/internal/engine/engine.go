@@ -53,7 +53,7 @@ func New(cfg settings.Settings, rt Runtime) (*Engine, error) {
 	s.Cache, err = cache.New(cfg, cache.Env{
 		Memory: rt.Memory, Events: s.Events, FirstSource: firstSource,
 		Wake:           func(task cache.Task) { rt.Wake(firstSource + int(task)) },
-		StartUnixNanos: rt.StartUnixNanos, HashSeed: rt.HashSeed,
+		StartUnixNanos: rt.StartUnixNanos, HashSeed: rt.HashSeed, TakenBytes: rt.Host.TakenBytes,
 		ElideValues: rt.ElideValues, PageMoveShare: rt.PageMoveShare, Policy: rt.Policy,
 	})
 	if err != nil {

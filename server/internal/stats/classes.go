@@ -85,5 +85,5 @@ func (p *page) slabs() {
 	}
 	p.prefix = ""
 	p.value("active_slabs", active)
-	p.value("total_malloced", int64(p.cache.Pages)*settings.PageBytes)
+	p.value("total_malloced", int64(p.cache.Pages)*settings.PageBytes+p.Process.TakenBytes)
 }

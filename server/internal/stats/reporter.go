@@ -17,6 +17,9 @@ type Line struct{ Name, Value string }
 // Process is what only the runtime knows. Its functions may be nil.
 type Process struct {
 	PID int
+	// TakenBytes of -m count as allocated from the start, so that a test can
+	// reach a limit beyond 4 GiB without the memory.
+	TakenBytes int64
 	// CPUMicros returns the process's user and system time.
 	CPUMicros func() (user, system int64)
 	// MoreLines returns lines to add to plain "stats", such as those of TLS.
