@@ -210,8 +210,8 @@ func (e examination) evictingUnderLimit() *Diagnosis {
 	}
 	d := &Diagnosis{
 		Kind: kindUnfilled, Title: fmt.Sprintf("Evictions although items fill only %d%% of the memory", e.Bytes*100/e.LimitMaxbytes),
-		Detail: fmt.Sprintf("The bytes statistic counts items alone: %s of %s. The rest is %s of chunk slack, %s of page tails, %s of free chunks that only their own class can use, and %s in no class.",
-			size(e.Bytes), size(e.LimitMaxbytes), size(m.SlackBytes), size(m.PageTailBytes), size(m.FreeChunkBytes), size(m.PoolBytes+m.UnallocatedBytes)),
+		Detail: fmt.Sprintf("The bytes statistic counts items alone: %s of %s. The rest is %s of chunk slack, %s of page tails, and %s that is free but not to the classes that evict.",
+			size(e.Bytes), size(e.LimitMaxbytes), size(m.SlackBytes), size(m.PageTailBytes), size(m.FreeChunkBytes+m.PoolBytes+m.UnallocatedBytes)),
 	}
 	if (m.SlackBytes+m.PageTailBytes)*8 > e.LimitMaxbytes {
 		d.Advice = "Classes that fit the items would win much of it back: run slablab tune."

@@ -13,8 +13,9 @@ const (
 	// the other classes keep theirs. Ages are whole seconds, so theirs must be at
 	// least that many.
 	starvedAgeRatio = 4
-	// It is starved if most of its evictions, and one for every starvedReads reads, came so.
-	starvedReads = 1000
+	// It is starved if most of its evictions came so, at least one for every
+	// starvedRequests requests, and it has not got half the cache by the end.
+	starvedRequests = 1000
 	// It is bursty with leastBursts of at least burstEvictions on average, and
 	// more quiet than busy time since the first.
 	leastBursts    = 3
@@ -82,7 +83,7 @@ func (e examination) starvedClass() *Diagnosis {
 	var worst classHistory
 	starved := 0
 	for i, h := range e.history {
-		if h.pressed*2 > e.Classes[i].Evictions && h.pressed*starvedReads >= e.Requests {
+		if h.pressed*2 > e.Classes[i].Evictions && h.pressed*starvedRequests >= e.Requests && e.Classes[i].TotalPages*2 < e.TotalPages {
 			if starved++; h.pressed > worst.pressed {
 				class, worst = e.Classes[i], h
 			}

@@ -1,0 +1,215 @@
+package analysis
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"path/filepath"
+	"regexp"
+	"runtime/debug"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/slablab/slablab/analysis/internal/flagset"
+	"github.com/slablab/slablab/analysis/internal/spool"
+	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/sim"
+	"github.com/slablab/slablab/traces"
+)
+
+const (
+	runsDir = "runs"
+	// floorMemoryBytes is as good as unlimited: pages cost nothing until used.
+	floorMemoryBytes = 1 << 40
+	// floorKeys bounds the floor's memory. A trace with more keys is sampled.
+	floorKeys = 1 << 19
+)
+
+var (
+	runName   = regexp.MustCompile(`^m\d+.*-seed\d+-[0-9a-f]{12}$`)
+	unsafeRun = regexp.MustCompile(`[^a-zA-Z0-9.]+`)
+)
+
+// job is one replay of a bench's trace.
+type job struct {
+	Flags    []string
+	Seed     uint64
+	Sample   float64
+	Requests int64
+	// Dir receives the run's tables, unless it is empty. Its name ends in a hash
+	// of all that decides them, so a folder that is there and complete is right:
+	// resuming needs no other record.
+	Dir string
+
+	config  server.Config
+	summary *Summary // nil until the job is done
+}
+
+// plan is what all the jobs of a bench share.
+type plan struct {
+	Trace Trace
+	// Outcome decides the results. The rest only says where they came from.
+	Outcome struct {
+		Warmup, Interval, FillTTL time.Duration
+		Fill                      sim.Fill
+		KeepValues                bool
+		Profile                   *sim.Profile
+	}
+	TracePaths, Words []string
+}
+
+func (b *bench) plan() plan {
+	p := plan{Trace: b.trace, TracePaths: b.TracePaths, Words: b.Words}
+	o, r := &p.Outcome, b.Replay
+	o.Warmup, o.Interval, o.FillTTL, o.Fill, o.KeepValues, o.Profile = r.Warmup, r.Interval, r.FillTTL, r.Fill, r.KeepValues, r.Profile
+	return p
+}
+
+// build tells one slablab from another, whose runs might differ.
+var build = sync.OnceValue(func() string {
+	info, ok := debug.ReadBuildInfo()
+	if !ok {
+		return "unknown"
+	}
+	for _, module := range append(info.Deps, &info.Main) {
+		if module.Path == "github.com/slablab/slablab" {
+			return module.Version
+		}
+	}
+	return info.Main.Version
+})
+
+// keptJobs returns config's runs on the whole trace, one for each seed, with tables.
+func (b *bench) keptJobs(config server.Config) []*job {
+	jobs := make([]*job, len(b.Seeds))
+	for i, seed := range b.Seeds {
+		jobs[i] = b.intern(job{config: config, Seed: seed, Sample: b.Replay.Sample, Requests: b.survey.Requests}, true)
+	}
+	return jobs
+}
+
+// scratchJob returns a run on the first requests of the trace, with no tables.
+func (b *bench) scratchJob(config server.Config, seed uint64, requests int64) *job {
+	return b.intern(job{config: config, Seed: seed, Sample: b.Replay.Sample, Requests: requests}, false)
+}
+
+// floorJob returns a run that evicts nothing, and stores whatever any of configs can.
+func (b *bench) floorJob(configs []server.Config) (*job, error) {
+	itemMaxBytes := mebibyte
+	for _, config := range configs {
+		itemMaxBytes = max(itemMaxBytes, flagset.Of(config).ItemMaxBytes())
+	}
+	wholePages := strconv.Itoa((itemMaxBytes+mebibyte-1)/mebibyte) + "m"
+	config, err := server.ParseConfig(append(memoryFlag(floorMemoryBytes), "-I", wholePages, "--rebalancer", "off")...)
+	sample := b.Replay.Sample
+	if share := float64(floorKeys) / float64(max(b.survey.Keys(), 1)); share < shareOf(sample) {
+		sample = share
+	}
+	return b.intern(job{config: config, Seed: 1, Sample: sample, Requests: b.survey.Requests}, true), err
+}
+
+func floorOf(j *job) Floor { return Floor{MissRatio: j.summary.MissRatio, Sample: j.summary.Sample} }
+
+// shareOf turns a Sample, in which 0 means all, into a share.
+func shareOf(sample float64) float64 {
+	if sample == 0 {
+		return 1
+	}
+	return sample
+}
+
+// intern returns the bench's one job like j.
+func (b *bench) intern(j job, keep bool) *job {
+	j.Flags = j.config.Flags()
+	identity, _ := json.Marshal([]any{build(), b.trace, b.plan().Outcome, j}) // plain data
+	hash := fmt.Sprintf("%016x", xxh3.Hash(identity))
+	if keep {
+		name := strings.Join(namingMemory(j.config, j.Flags), " ")
+		name = unsafeRun.ReplaceAllString(strings.NewReplacer("-m ", "m", "-f ", "f", "-n ", "n", "-o ", "").Replace(name), "-")
+		j.Dir = fmt.Sprintf("%s/%s-seed%d-%s", runsDir, strings.TrimRight(name[:min(len(name), 48)], "-"), j.Seed, hash[:12])
+	}
+	if b.jobs[hash+j.Dir] == nil {
+		b.jobs[hash+j.Dir] = &j
+	}
+	return b.jobs[hash+j.Dir]
+}
+
+// load reports whether the job is done, now or at an earlier start. Tables that
+// cannot be read count as not done, and are made again.
+func (j *job) load(out string) bool {
+	if j.summary == nil && j.Dir != "" {
+		if summary, err := readSummary(filepath.Join(out, j.Dir)); err == nil {
+			j.summary = summary
+		}
+	}
+	return j.summary != nil
+}
+
+// play makes the run. advance hears of each batch of requests.
+func (p plan) play(ctx context.Context, j *job, file io.ReaderAt, out string, advance func(requests int)) (err error) {
+	o := p.Outcome
+	options := Options{TracePaths: p.TracePaths, Words: p.Words, Force: true, Replay: sim.Options{
+		Server: j.config, Seed: j.Seed, Sample: j.Sample, Warmup: o.Warmup, Interval: o.Interval, FillTTL: o.FillTTL,
+		Fill: o.Fill, Profile: o.Profile, KeepValues: o.KeepValues && j.config.MemoryBytes() < floorMemoryBytes,
+	}}
+	if j.Dir != "" {
+		options.Out = filepath.Join(out, j.Dir)
+	}
+	if j.summary, err = Run(ctx, &spooled{spool.NewReader(file, j.Requests), p.Trace, advance}, options); err != nil {
+		return fmt.Errorf("the run with %s: %w", strings.Join(namingMemory(j.config, j.Flags), " "), err)
+	}
+	return nil
+}
+
+// spooled is a parsed trace as a Source.
+type spooled struct {
+	reader  *spool.Reader
+	trace   Trace
+	advance func(requests int)
+}
+
+func (s *spooled) Read(batch []traces.Request) (int, error) {
+	n, err := s.reader.Read(batch)
+	s.advance(n)
+	return n, err
+}
+
+func (s *spooled) Info() traces.Info {
+	return traces.Info{Name: s.trace.Name, Format: s.trace.Format, Synthetic: s.trace.Synthetic, Hash: s.trace.Hash}
+}
+
+// judge sums up the finished runs of one config, which differ only in seed.
+func judge(runs []*job, defaults server.Config) Setting {
+	config, first := runs[0].config, runs[0]
+	mean := func(of func(*Summary) int64) int64 {
+		var sum int64
+		for _, run := range runs {
+			sum += of(run.summary)
+		}
+		return (sum + int64(len(runs))/2) / int64(len(runs))
+	}
+	return Setting{
+		Label: labelOf(config, defaults), Flags: namingMemory(config, config.Flags()),
+		Factor: flagset.Of(config).Factor(), Rebalancer: config.Rebalancer(),
+		Defaults: sameConfig(config, defaults), ServeOnly: config.Rebalancer() == marginalHits,
+		MissRatio:   spreadOver(runs, func(run *job) float64 { return run.summary.MissRatio }),
+		Evictions:   mean(func(s *Summary) int64 { return s.Evictions }),
+		WastedBytes: mean(func(s *Summary) int64 { return s.Memory.WastedBytes() }),
+		TotalPages:  mean(func(s *Summary) int64 { return int64(s.TotalPages) }),
+		P99Nanos:    mean(func(s *Summary) int64 { return s.Latency.P99Nanos }),
+		Dir:         first.Dir, Diagnoses: first.summary.Diagnoses,
+	}
+}
+
+func spreadOver(runs []*job, ratio func(*job) float64) Spread {
+	ratios := make([]float64, len(runs))
+	for i, run := range runs {
+		ratios[i] = ratio(run)
+	}
+	return spreadOf(ratios)
+}

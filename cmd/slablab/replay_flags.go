@@ -1,0 +1,138 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/slablab/slablab/analysis"
+	"github.com/slablab/slablab/cmd/slablab/internal/display"
+	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/sim"
+)
+
+// playFlags are the flags that replay, sweep and tune share: how to read a
+// trace, how to play it and where the results go.
+type playFlags struct {
+	cmd   *cobra.Command
+	trace *traceFlags
+	// recorded names the flags that a result must list for it to be repeated.
+	recorded []string
+
+	out, fill, profile        string
+	force, json, keepValues   bool
+	warmup, interval, fillTTL time.Duration
+	sample                    float64
+}
+
+func addPlayFlags(cmd *cobra.Command, outUsage string) *playFlags {
+	pf, flags := &playFlags{cmd: cmd}, cmd.Flags()
+	flags.StringVar(&pf.out, "out", "", outUsage)
+	flags.BoolVar(&pf.force, "force", false, "replace earlier results in --out")
+	flags.BoolVar(&pf.json, "json", false, "print one JSON object and no table")
+	flags.Float64Var(&pf.sample, "sample", 0, "replay this `share` of the keys, such as 0.1, in a cache scaled to match")
+	_ = cmd.MarkFlagDirname("out") // it exists
+
+	earlier := map[string]bool{}
+	flags.VisitAll(func(flag *pflag.Flag) { earlier[flag.Name] = true })
+	flags.DurationVar(&pf.warmup, "warmup", 0, "play this much of the trace, such as 10m, before counting")
+	flags.StringVar(&pf.fill, "fill", "miss", "`policy` for refills: miss writes an item after a read of known size misses; none plays rows as they are")
+	flags.DurationVar(&pf.fillTTL, "fill-ttl", 0, "TTL of a refill when the trace gives none for its key (default: no expiry)")
+	flags.DurationVar(&pf.interval, "interval", 0, "trace time that one row of the tables covers (default: grows with the trace)")
+	flags.BoolVar(&pf.keepValues, "keep-values", false, "store whole values: the same results, in as much memory as -m")
+	flags.StringVar(&pf.profile, "latency-profile", "", "model latency with this `file` from slablab calibrate")
+	pf.trace = addTraceFlags(cmd)
+	flags.VisitAll(func(flag *pflag.Flag) {
+		if !earlier[flag.Name] {
+			pf.recorded = append(pf.recorded, flag.Name)
+		}
+	})
+	return pf
+}
+
+func needsTrace(cmd *cobra.Command, paths []string) error {
+	if len(paths) == 0 {
+		return fmt.Errorf("%s needs a trace file; to try it, make one with: slablab trace gen peaks -o peaks.trace", cmd.Name())
+	}
+	return nil
+}
+
+func (pf *playFlags) options(paths []string) (options analysis.Options, err error) {
+	options = analysis.Options{
+		Out: pf.out, Force: pf.force, TracePaths: paths, Words: givenWords(pf.cmd, pf.recorded...),
+		Replay: sim.Options{Warmup: pf.warmup, Interval: pf.interval, FillTTL: pf.fillTTL, KeepValues: pf.keepValues, Sample: pf.sample},
+	}
+	if pf.cmd.Flags().Changed("sample") && !(pf.sample > 0 && pf.sample <= 1) {
+		return options, fmt.Errorf("--sample %v: give a share of the keys above 0 and at most 1, such as 0.1", pf.sample)
+	}
+	if options.Replay.Fill, err = sim.ParseFill(pf.fill); err != nil {
+		return options, fmt.Errorf("--fill: %w", err)
+	}
+	if pf.profile != "" {
+		options.Replay.Profile, err = sim.LoadProfile(pf.profile)
+	}
+	return options, err
+}
+
+// givenWords spells out those of the named flags that were given, in whatever way.
+func givenWords(cmd *cobra.Command, names ...string) (words []string) {
+	for _, name := range names {
+		switch flag := cmd.Flags().Lookup(name); {
+		case !flag.Changed || flag.Value.Type() == "bool" && flag.Value.String() == "false":
+		case flag.Value.Type() == "bool":
+			words = append(words, "--"+name)
+		default:
+			words = append(words, "--"+name, flag.Value.String())
+		}
+	}
+	return words
+}
+
+// withTrace opens the trace and a progress bar for work, and afterwards passes
+// on what the reader has to say.
+func withTrace[T any](pf *playFlags, paths []string, work func(analysis.Source, *display.Progress) (*T, error)) (*T, error) {
+	file, err := pf.trace.open(paths)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close() //nolint:errcheck // only read
+	bar := display.NewProgress(pf.cmd.ErrOrStderr())
+	result, err := work(file, bar)
+	bar.Clear()
+	if err != nil {
+		return nil, err
+	}
+	for _, warning := range file.Info().Warnings {
+		warnf(pf.cmd, "%s", warning)
+	}
+	return result, nil
+}
+
+// show prints a result as JSON or as a table. Warnings go to standard error either way.
+func (pf *playFlags) show(result any, diagnoses []analysis.Diagnosis, table func(display.Screen)) error {
+	if pf.json {
+		display.Warnings(pf.cmd.ErrOrStderr(), diagnoses)
+		return printJSON(pf.cmd, result)
+	}
+	out := &display.CheckedWriter{Writer: pf.cmd.OutOrStdout()}
+	table(display.Screen{Out: out, Err: pf.cmd.ErrOrStderr()})
+	return out.Err
+}
+
+// warnOfConfigs gives each warning once. It leaves a lack of classes to the
+// diagnoses, which also know what that costs.
+func warnOfConfigs(cmd *cobra.Command, configs ...server.Config) {
+	var given []string
+	for _, config := range configs {
+		for _, warning := range config.Warnings() {
+			if !slices.Contains(given, warning) && !strings.Contains(warning, "runs out of slab classes") {
+				given = append(given, warning)
+				warnf(cmd, "%s", warning)
+			}
+		}
+	}
+}

@@ -1,0 +1,127 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+	"github.com/zeebo/xxh3"
+
+	"github.com/slablab/slablab/analysis"
+	"github.com/slablab/slablab/cmd/slablab/internal/display"
+	"github.com/slablab/slablab/cmd/slablab/internal/valuelist"
+)
+
+const (
+	// defaultResults holds the results of commands that name no --out.
+	defaultResults = "slablab-results"
+	maxSeeds       = 1000
+)
+
+// batchFlags are the flags that sweep and tune share.
+type batchFlags struct {
+	*playFlags
+	seedList, budget string
+	seeds, jobs      int
+}
+
+func addBatchFlags(cmd *cobra.Command, defaultSeeds int) *batchFlags {
+	bf := &batchFlags{playFlags: addPlayFlags(cmd, "`folder` for the tables and the report (default: one in "+defaultResults+")")}
+	flags := cmd.Flags()
+	flags.IntVar(&bf.seeds, "seeds", defaultSeeds, "judge each setting over this many seeds, which vary the timing")
+	flags.StringVar(&bf.seedList, "seed", "1", "the first seed, or a `list` of them all")
+	flags.IntVarP(&bf.jobs, "jobs", "j", 0, "runs at once (default: one for each core)")
+	flags.StringVar(&bf.budget, "memory-budget", "", "hold runs back so as to stay within this `size`, such as 8GiB (default: half the available memory)")
+	return bf
+}
+
+// options takes the words that give the server's settings and the question asked.
+func (bf *batchFlags) options(paths, words []string) (options analysis.BatchOptions, err error) {
+	if options.Options, err = bf.playFlags.options(paths); err != nil {
+		return options, err
+	}
+	if options.Seeds, err = bf.seedValues(); err != nil {
+		return options, err
+	}
+	if options.Jobs = bf.jobs; bf.jobs < 0 {
+		return options, fmt.Errorf("--jobs %d: give 1 or more", bf.jobs)
+	}
+	if bf.budget != "" {
+		bytes, err := humanize.ParseBytes(bf.budget)
+		if err != nil || bytes < 1<<20 || bytes > math.MaxInt64 {
+			return options, fmt.Errorf("--memory-budget %q: give a size with its unit, such as 8GiB", bf.budget)
+		}
+		options.MemoryBudgetBytes = int64(bytes)
+	}
+	options.Command = slices.Concat([]string{"slablab", bf.cmd.Name()}, paths, words, options.Words, givenWords(bf.cmd, "sample", "seed", "seeds"))
+	if bf.out == "" {
+		bf.out = defaultFolder(options.Command, paths)
+		options.Out = bf.out
+	}
+	return options, nil
+}
+
+func (bf *batchFlags) seedValues() (seeds []uint64, err error) {
+	values, err := valuelist.Expand(bf.seedList, maxSeeds)
+	if err != nil {
+		return nil, fmt.Errorf("--seed: %w", err)
+	}
+	for _, value := range values {
+		seed, err := strconv.ParseUint(value, 10, 64)
+		if err != nil {
+			return nil, fmt.Errorf("--seed %q: a seed is a whole number from 0 up", value)
+		}
+		if !slices.Contains(seeds, seed) {
+			seeds = append(seeds, seed)
+		}
+	}
+	switch {
+	case bf.seeds < 1 || bf.seeds > maxSeeds:
+		return nil, fmt.Errorf("--seeds %d: give a count from 1 to %d", bf.seeds, maxSeeds)
+	case len(seeds) == 1:
+		for len(seeds) < bf.seeds {
+			seeds = append(seeds, seeds[len(seeds)-1]+1)
+		}
+	case bf.cmd.Flags().Changed("seeds"):
+		return nil, errors.New("give a list to --seed or a count to --seeds, not both")
+	}
+	return seeds, nil
+}
+
+// defaultFolder depends on the command and its files, so that the same command
+// resumes and another does not collide with it.
+func defaultFolder(command, paths []string) string {
+	identity := strings.Join(append(command, version()), "\n")
+	for _, path := range paths {
+		if info, err := os.Stat(path); err == nil {
+			identity += fmt.Sprintf("\n%d %d", info.Size(), info.ModTime().UnixNano())
+		}
+	}
+	return filepath.Join(defaultResults, fmt.Sprintf("%s-%08x", command[1], uint32(xxh3.HashString(identity))))
+}
+
+func (bf *batchFlags) reportPath() string { return filepath.Join(bf.out, analysis.ReportFile) }
+
+// show also gives the report's path when JSON takes the table's place.
+func (bf *batchFlags) show(result any, diagnoses []analysis.Diagnosis, table func(display.Screen)) error {
+	if bf.json {
+		fmt.Fprintln(bf.cmd.ErrOrStderr(), "report:", display.Plain(bf.reportPath()))
+	}
+	return bf.playFlags.show(result, diagnoses, table)
+}
+
+// explain says, after Ctrl-C, that the work so far is not lost.
+func (bf *batchFlags) explain(err error) error {
+	if errors.Is(err, context.Canceled) {
+		fmt.Fprintf(bf.cmd.ErrOrStderr(), "finished runs are kept in %s; run the same command again to resume\n", display.Plain(bf.out))
+	}
+	return err
+}
