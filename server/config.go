@@ -40,6 +40,9 @@ func (c Config) MemoryBytes() int64 { return c.open().MemoryBytes }
 // Threads returns the number of workers (-t).
 func (c Config) Threads() int { return c.open().Threads }
 
+// MaxConnections returns the limit on connections (-c).
+func (c Config) MaxConnections() int { return c.open().MaxConns }
+
 // Release returns the modelled release of memcached: "1.6.18" or "1.6.45".
 func (c Config) Release() string { return c.open().Release.String() }
 

@@ -1,0 +1,76 @@
+// Package tap turns a live server's events into the rows of a trace.
+package tap
+
+import (
+	"math"
+	"time"
+
+	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/traces"
+)
+
+var ops = [...]traces.Op{
+	server.Get: traces.Get, server.Gets: traces.Gets, server.Set: traces.Set, server.Add: traces.Add,
+	server.Replace: traces.Replace, server.Append: traces.Append, server.Prepend: traces.Prepend,
+	server.CAS: traces.Cas, server.Delete: traces.Delete, server.Incr: traces.Incr, server.Decr: traces.Decr,
+	server.Touch: traces.Touch, server.GetAndTouch: traces.Gat, server.Flush: traces.Flush,
+}
+
+var outcomes = [...]traces.Outcome{
+	server.Found: traces.Hit, server.Stored: traces.Hit,
+	server.NotFound: traces.Miss, server.FoundFlushed: traces.Miss, server.FoundExpired: traces.Miss,
+	server.NotStored: traces.Miss, server.Exists: traces.Miss,
+	server.TooLarge: traces.Failed, server.NoMemory: traces.Failed, server.NonNumeric: traces.Failed,
+}
+
+// A Tap is an observer of a live server. It reads the clock once for each turn
+// of a connection, since requests that arrive together are one moment anyway.
+type Tap struct {
+	record func(worker int, r *traces.Request)
+	// Times are Unix times that follow the monotonic clock from the start.
+	started time.Time
+	lanes   []lane
+}
+
+// A lane is one worker's scratch row, on cache lines of its own.
+type lane struct {
+	row   traces.Request
+	timed bool
+	_     [128]byte
+}
+
+// New returns a Tap that hands rows to record, on the worker that served them.
+func New(record func(worker int, r *traces.Request), workers int) *Tap {
+	return &Tap{record: record, started: time.Now(), lanes: make([]lane, workers)}
+}
+
+// Kinds implements server.Observer.
+func (*Tap) Kinds() server.Kinds { return server.KindsOf(server.RequestEvent) }
+
+// Observe implements server.Observer.
+func (t *Tap) Observe(e *server.Event) {
+	lane := &t.lanes[e.Source]
+	r := &lane.row
+	if !lane.timed {
+		r.TimeNanos, lane.timed = t.started.UnixNano()+int64(time.Since(t.started)), true
+	}
+	r.Key, r.Client, r.Continues = e.Key, uint32(e.Conn), e.Continues
+	r.Op, r.Outcome = ops[e.Op], outcomes[e.Status]
+	r.ValueBytes, r.Flags, r.TTLSeconds = uint32(e.ValueBytes), e.ClientFlags, uint32(min(max(e.TTLSeconds, 0), math.MaxUint32))
+	if e.TTLSeconds >= 0 {
+		t.record(e.Source, r)
+		return
+	}
+	// A row cannot hold an expiry in the past. What it does is remove the key.
+	if r.Op == traces.Gat {
+		r.Op = traces.Get
+		t.record(e.Source, r)
+	}
+	if r.Outcome == traces.Hit {
+		r.Op, r.Outcome, r.Continues, r.ValueBytes, r.Flags = traces.Delete, traces.Unknown, false, 0, 0
+		t.record(e.Source, r)
+	}
+}
+
+// Served ends a turn.
+func (t *Tap) Served(worker int, _ time.Duration) { t.lanes[worker].timed = false }

@@ -1,0 +1,168 @@
+//go:build linux || darwin
+
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/slablab/slablab/cmd/slablab/internal/process"
+	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/server/live"
+)
+
+func init() { commands = append(commands, newServeCommand) }
+
+// serveCommand is the flags of serve.
+type serveCommand struct {
+	*cobra.Command
+	server           *serverFlags
+	instruments      *instrumentFlags
+	version, license bool
+}
+
+func newServeCommand() *cobra.Command {
+	c := &serveCommand{Command: &cobra.Command{
+		Use:   "serve [memcached flags]",
+		Short: "Run a memcached-compatible cache on real sockets",
+		Long: `Serve runs the cache on real sockets, with memcached's flags and protocols, until
+SIGINT or SIGTERM. Started under the name memcached, slablab is this command.`,
+		Example: `  slablab serve -l 127.0.0.1 -m 1024
+  slablab serve --config /etc/memcached.conf --metrics-addr 127.0.0.1:9150
+  slablab serve -l 127.0.0.1 --record today.trace --anonymize`,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return fmt.Errorf("serve takes only flags, and %q is not one; see 'slablab serve --help'", args[0])
+			}
+			return nil
+		},
+	}}
+	c.server, c.instruments = addLiveServerFlags(c.Command), addInstrumentFlags(c.Command)
+	c.Flags().BoolVarP(&c.version, "version", "V", false, "print the release of memcached that this behaves as, and exit")
+	c.Flags().BoolVarP(&c.license, "license", "i", false, "say where the licences are, and exit")
+	c.Flags().SortFlags = false
+	c.RunE = func(*cobra.Command, []string) error { return c.run() }
+	return c.Command
+}
+
+func (c *serveCommand) run() error {
+	config, err := c.server.config()
+	switch {
+	case err != nil:
+		return err
+	case c.version:
+		fmt.Fprintf(c.OutOrStdout(), "memcached %s\n", config.Release())
+		return nil
+	case c.license:
+		fmt.Fprintf(c.OutOrStdout(), "This is slablab %s, which contains no code of memcached or libevent.\n"+
+			"'go version -m' on this program lists the libraries in it, each under its own licence.\n", version())
+		return nil
+	case c.isOn("daemon") && !process.IsDaemon():
+		return process.Detach()
+	}
+	signal.Ignore(syscall.SIGHUP, syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(c.Context(), syscall.SIGUSR1)
+	defer stop()
+
+	srv, err := live.New(config)
+	if err != nil {
+		return err
+	}
+	if err := c.prepareProcess(config); err != nil {
+		return err
+	}
+	for _, warning := range append(config.Warnings(), srv.Warnings()...) {
+		warnf(c.Command, "%s", warning)
+	}
+	return c.serve(ctx, srv, config)
+}
+
+func (c *serveCommand) serve(ctx context.Context, srv *live.Server, config server.Config) error {
+	instruments, err := c.instruments.open(srv, config)
+	if err != nil {
+		return err
+	}
+	defer instruments.discard()
+	options := live.Options{Log: c.ErrOrStderr(), Dedicated: true}
+	instruments.attach(&options)
+	if err := srv.Listen(options); err != nil {
+		return err
+	}
+	if path := c.valueOf("pidfile"); path != "" {
+		defer process.RemovePID(path)
+	}
+	if err := c.announce(srv); err != nil {
+		return errors.Join(err, srv.Close())
+	}
+	instruments.run(ctx)
+	srv.Stop()
+	return errors.Join(instruments.finish(), srv.Close())
+}
+
+// prepareProcess does what needs root, and then gives root up.
+func (c *serveCommand) prepareProcess(config server.Config) error {
+	if c.isOn("enable-coredumps") {
+		if err := process.AllowCoreDumps(); err != nil {
+			return err
+		}
+	}
+	if err := process.AllowFiles(config.MaxConnections()); err != nil {
+		warnf(c.Command, "%v", err)
+	}
+	if c.isOn("lock-memory") {
+		if err := process.LockMemory(); err != nil {
+			warnf(c.Command, "%v", err)
+		}
+	}
+	if user := c.valueOf("user"); user != "" {
+		return process.BecomeUser(user)
+	}
+	if os.Geteuid() == 0 {
+		warnf(c.Command, "running as root; name a user with -u")
+	}
+	return nil
+}
+
+// announce tells whoever started the server that it is listening, and where.
+func (c *serveCommand) announce(srv *live.Server) error {
+	if path := c.valueOf("pidfile"); path != "" {
+		// As for memcached, the cache matters more than its pid file.
+		if err := process.WritePID(path); err != nil {
+			warnf(c.Command, "%v", err)
+		}
+	}
+	var addresses []string
+	var ports strings.Builder
+	for _, address := range srv.Addrs() {
+		addresses = append(addresses, address.Network()+" "+address.String())
+		if host, port, err := net.SplitHostPort(address.String()); err == nil && address.Network() != "unix" {
+			family := "INET"
+			if strings.Contains(host, ":") {
+				family = "INET6"
+			}
+			fmt.Fprintf(&ports, "%s %s: %s\n", strings.ToUpper(address.Network()), family, port)
+		}
+	}
+	if path := os.Getenv("MEMCACHED_PORT_FILENAME"); path != "" {
+		if err := process.Publish(path, ports.String()); err != nil {
+			return fmt.Errorf("MEMCACHED_PORT_FILENAME: %w", err)
+		}
+	}
+	fmt.Fprintf(c.ErrOrStderr(), "listening on %s\n", strings.Join(addresses, ", "))
+	if process.IsDaemon() {
+		verbosity, _ := c.Flags().GetCount("verbose")
+		return process.Ready(verbosity > 0)
+	}
+	return nil
+}
+
+func (c *serveCommand) valueOf(flag string) string { return c.Flag(flag).Value.String() }
+func (c *serveCommand) isOn(flag string) bool      { return c.valueOf(flag) == "true" }

@@ -1,0 +1,64 @@
+package sys
+
+import (
+	"net/netip"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// No socket here blocks, so these calls do not tell Go's scheduler about
+// themselves, which would cost about as much as finding an item. They are the
+// socket calls and not read and write, which add the file layer's checks.
+
+func receive(fd int, p []byte) (int, error) {
+	n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p)), 0, 0, 0)
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(n), nil
+}
+
+// A Sender writes to sockets. It is one goroutine's scratch space.
+type Sender struct{ vectors []unix.Iovec }
+
+func (s *Sender) send(fd int, segments [][]byte) (int, error) {
+	var n uintptr
+	var errno unix.Errno
+	if len(segments) == 1 {
+		p := segments[0]
+		n, _, errno = unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p)), unix.MSG_NOSIGNAL, 0, 0)
+	} else {
+		s.vectors = s.vectors[:0]
+		for _, p := range segments {
+			vector := unix.Iovec{Base: unsafe.SliceData(p)}
+			vector.SetLen(len(p))
+			s.vectors = append(s.vectors, vector)
+		}
+		message := unix.Msghdr{Iov: &s.vectors[0]}
+		message.SetIovlen(len(s.vectors))
+		n, _, errno = unix.RawSyscall(unix.SYS_SENDMSG, uintptr(fd), uintptr(unsafe.Pointer(&message)), unix.MSG_NOSIGNAL)
+		clear(s.vectors)
+	}
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(n), nil
+}
+
+func newSocket(family, kind int) (int, error) {
+	return unix.Socket(family, kind|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+}
+
+// accept relies on the new socket inheriting the listener's options.
+func accept(listener int) (int, netip.AddrPort, error) {
+	fd, peer, err := unix.Accept4(listener, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC)
+	return fd, addrPortOf(peer), err
+}
+
+// ReceiveQueue returns the NAPI id of the network card queue that fd's packets
+// arrive on, or 0.
+func ReceiveQueue(fd int) int {
+	id, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_INCOMING_NAPI_ID)
+	return id
+}

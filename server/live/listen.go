@@ -1,0 +1,176 @@
+//go:build linux || darwin
+
+package live
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"os"
+	"runtime"
+	"time"
+
+	"github.com/slablab/slablab/server/internal/engine"
+	"github.com/slablab/slablab/server/internal/settings"
+	"github.com/slablab/slablab/server/live/internal/sys"
+	"github.com/slablab/slablab/server/offheap"
+)
+
+// spareProcessors is how many goroutines can run beside a dedicated server's workers.
+const spareProcessors = 4
+
+// Listen opens the sockets and starts serving. It may be called once; if it
+// fails, nothing is left open.
+func (s *Server) Listen(options Options) error {
+	if !s.started.IsZero() {
+		return errors.New("live: Listen was called twice")
+	}
+	s.started = time.Now()
+	s.log = log.New(cmp.Or[io.Writer](options.Log, os.Stderr), "", 0)
+	if s.settings.Verbosity > 1 {
+		for i, size := range s.settings.ChunkSizes() {
+			s.log.Printf("slab class %3d: chunk size %9d perslab %7d", i+1, size, settings.PageBytes/size)
+		}
+	}
+	if err := s.build(options); err != nil {
+		s.release()
+		return err
+	}
+	if needed := len(s.workers) + spareProcessors; options.Dedicated && runtime.GOMAXPROCS(0) < needed {
+		runtime.GOMAXPROCS(needed)
+	}
+	s.open = true
+	for _, w := range s.workers {
+		s.tasks.Go(w.run)
+	}
+	s.tasks.Go(s.acceptor.run)
+	for _, sleeper := range s.sleepers {
+		s.tasks.Go(sleeper.run)
+	}
+	return nil
+}
+
+func (s *Server) build(options Options) (err error) {
+	if s.acceptor, err = newAcceptor(s); err != nil {
+		return err
+	}
+	for task := range s.settings.Threads {
+		w, err := newWorker(s, task, options)
+		if err != nil {
+			return err
+		}
+		s.workers = append(s.workers, w)
+	}
+	if err := s.bind(); err != nil {
+		return err
+	}
+	rt := engine.Runtime{
+		Memory: offheap.Memory{HugePages: s.settings.Preallocate}, Observers: options.Observers, Host: s.host(),
+		StartUnixNanos: s.started.UnixNano(), HashSeed: rand.Uint64(), // so that clients cannot aim keys at one bucket
+		Wake: func(task int) {
+			if s.sleepers != nil { // until then no task runs, and each starts with a step
+				s.wake(task)
+			}
+		},
+	}
+	for _, l := range s.acceptor.listeners {
+		rt.Listeners = append(rt.Listeners, l)
+	}
+	if s.engine, err = engine.New(s.settings, rt); err != nil {
+		return err
+	}
+	for task := s.engine.Dispatcher() + 1; task < s.engine.Tasks(); task++ {
+		s.sleepers = append(s.sleepers, newSleeper(s, task))
+	}
+	for _, w := range s.workers {
+		for _, socket := range w.datagramSockets {
+			s.engine.AddDatagramSocket(w.task, socket)
+		}
+	}
+	return nil
+}
+
+// bind opens every listening socket.
+func (s *Server) bind() error {
+	if path := s.settings.UnixSocket; path != "" {
+		fd, err := sys.ListenUnix(path, fs.FileMode(s.settings.UnixMask), s.settings.Backlog)
+		if err != nil {
+			return fmt.Errorf("cannot listen on %s: %w", path, err)
+		}
+		s.addresses = append(s.addresses, &net.UnixAddr{Net: "unix", Name: path})
+		if err := s.acceptor.add(fd, "unix:"+path, false); err != nil {
+			return err
+		}
+	}
+	for _, e := range s.endpoints {
+		if err := s.bindEndpoint(e); err != nil && (!e.optional || !sys.IsFamilyAbsent(err)) {
+			return fmt.Errorf("cannot listen on %s: %w; choose another address with -l, -p or -U", e, err)
+		}
+	}
+	if len(s.addresses) == 0 {
+		return fmt.Errorf("cannot listen on any of %v: this machine has no such address", s.endpoints)
+	}
+	// Descriptors are handed out lowest first, so a connection's comes after these.
+	if listeners := s.acceptor.listeners; s.settings.MaxConnsFast && len(listeners) > 0 {
+		if first := listeners[len(listeners)-1].fd + 1; first >= s.settings.MaxConns-1 {
+			return fmt.Errorf("-c %d leaves no room for clients, as it counts the server's own %d descriptors; raise it", s.settings.MaxConns, first)
+		}
+	}
+	return nil
+}
+
+func (s *Server) bindEndpoint(e endpoint) error {
+	if !e.datagram {
+		fd, bound, err := sys.ListenTCP(e.address, s.settings.Backlog)
+		if err != nil {
+			return err
+		}
+		s.addresses = append(s.addresses, net.TCPAddrFromAddrPort(bound))
+		return s.acceptor.add(fd, describe("tcp", bound), e.tls)
+	}
+	fd, bound, err := sys.ListenUDP(e.address)
+	if err != nil {
+		return err
+	}
+	defer sys.Close(fd)
+	s.addresses = append(s.addresses, net.UDPAddrFromAddrPort(bound))
+	// As in memcached, every worker reads from the port, by a descriptor of its own.
+	for _, w := range s.workers {
+		own, err := sys.Duplicate(fd)
+		if err != nil {
+			return err
+		}
+		w.datagramSockets = append(w.datagramSockets, &datagramSocket{socket: socket{server: s, fd: own, local: describe("udp", bound)}})
+	}
+	return nil
+}
+
+// describe spells an address as "stats conns" does.
+func describe(transport string, address netip.AddrPort) string {
+	if address.Addr().Is6() {
+		transport += "6"
+	}
+	return transport + ":" + address.String()
+}
+
+// release frees whatever build has made.
+func (s *Server) release() {
+	if s.engine != nil {
+		s.engine.Close()
+	}
+	for _, w := range s.workers {
+		w.close()
+	}
+	if s.acceptor != nil {
+		s.acceptor.close()
+	}
+	if path := s.settings.UnixSocket; path != "" && len(s.addresses) > 0 {
+		_ = os.Remove(path) // a later server replaces a stale socket
+	}
+}

@@ -1,0 +1,198 @@
+//go:build linux || darwin
+
+package live
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"log"
+	"net"
+	"os"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/server/internal/engine"
+	"github.com/slablab/slablab/server/internal/settings"
+	"github.com/slablab/slablab/server/live/internal/secure"
+)
+
+// A Server is a cache on real sockets. Its life is New, Listen, Stop if its last
+// statistics are wanted, and Close. Once Listen has returned, any goroutine may
+// call any method.
+type Server struct {
+	settings     settings.Settings
+	endpoints    []endpoint
+	certificates *secure.Certificates // nil without -Z
+	credentials  secure.Credentials
+	tls          tlsCounters
+	log          *log.Logger
+
+	started   time.Time
+	engine    *engine.Engine
+	workers   []*worker
+	acceptor  *acceptor
+	sleepers  []*sleeper // the other tasks, in order
+	addresses []net.Addr
+
+	tasks    sync.WaitGroup
+	stopping atomic.Bool
+	done     chan struct{}
+
+	mu   sync.RWMutex // readers use the engine; Close frees it
+	open bool
+}
+
+// Options are the choices that memcached has no flag for.
+type Options struct {
+	// Observers receive the server's events. One that is also a TurnObserver
+	// hears the end of each turn.
+	Observers []server.Observer
+	// Log receives what -v and -vv print. If nil, that is standard error.
+	Log io.Writer
+	// Dedicated says that the process exists for this server. It raises
+	// GOMAXPROCS so that busy workers can wait for sockets without handing their
+	// threads back to Go's scheduler, which saves a good part of their time.
+	Dedicated bool
+}
+
+// A TurnObserver can time requests. A turn is a worker serving one connection's
+// waiting commands.
+type TurnObserver interface {
+	// Served is called by a worker that has handed a turn's replies to the
+	// system, with the time since it learned that their requests had arrived.
+	Served(worker int, latency time.Duration)
+}
+
+// Start runs a server with memcached's flags. Unless they say otherwise, it
+// listens on a free port of 127.0.0.1.
+func Start(flags ...string) (*Server, error) {
+	// -c bounds descriptor numbers, of which the caller has an unknown share.
+	config, err := server.ParseConfig(slices.Concat([]string{"-p", "-1", "-c", "1048576"}, flags)...)
+	if err == nil && len(settings.Sealed(config).Open().Listen) == 0 {
+		config, err = config.With("-l", "127.0.0.1")
+	}
+	if err != nil {
+		return nil, err
+	}
+	s, err := New(config)
+	if err == nil {
+		err = s.Listen(Options{})
+	}
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// New resolves the addresses and reads the certificates and credentials that
+// config names. The flags about the process (-d, -P, -u, -k and -r) are left to
+// the caller.
+func New(config server.Config) (_ *Server, err error) {
+	s := &Server{settings: settings.Sealed(config).Open(), done: make(chan struct{})}
+	if s.endpoints, err = endpointsOf(s.settings); err != nil {
+		return nil, err
+	}
+	if s.settings.TLS.Enabled {
+		if s.certificates, err = secure.LoadCertificates(s.settings.TLS); err != nil {
+			return nil, err
+		}
+	}
+	flag, path := "-Y", s.settings.AuthFile
+	if s.settings.SASL {
+		if flag, path = "-S", os.Getenv("MEMCACHED_SASL_PWDB"); path == "" {
+			return nil, errors.New("-S needs a file of user:password lines, named by the variable MEMCACHED_SASL_PWDB")
+		}
+	}
+	if path != "" {
+		if s.credentials, err = secure.LoadCredentials(path); err != nil {
+			return nil, fmt.Errorf("%s: %w", flag, err)
+		}
+	}
+	return s, nil
+}
+
+// Warnings says whether the server will be open to strangers.
+func (s *Server) Warnings() []string { return exposure(s.settings, s.endpoints) }
+
+// Addr returns the first address that the server listens on, as clients dial it.
+func (s *Server) Addr() string { return s.addresses[0].String() }
+
+// Addrs returns every address: those of TCP in the order of -l, and then UDP's.
+func (s *Server) Addrs() []net.Addr { return slices.Clone(s.addresses) }
+
+// Stats returns the reply to "stats" followed by group, which is empty or a word
+// such as "slabs". It is empty after Close.
+func (s *Server) Stats(group string) map[string]string {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	values := map[string]string{}
+	if s.open {
+		for _, line := range s.engine.StatLines(group) {
+			values[line.Name] = line.Value
+		}
+	}
+	return values
+}
+
+// Snapshot fills in the state of the cache. It does nothing after Close.
+func (s *Server) Snapshot(stats *server.Stats) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	if s.open {
+		s.engine.Stats(stats)
+	}
+}
+
+// Done is closed once the server begins to stop, which with -A a client can ask
+// for. It must still be closed.
+func (s *Server) Done() <-chan struct{} { return s.done }
+
+// Stop returns once nothing is served or observed any more.
+func (s *Server) Stop() {
+	s.beginStop()
+	s.tasks.Wait()
+}
+
+func (s *Server) beginStop() {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	if s.open && !s.stopping.Swap(true) {
+		close(s.done)
+		for task := range s.engine.Tasks() {
+			s.wake(task)
+		}
+	}
+}
+
+// Close stops the server, ends its connections and frees its sockets and memory.
+// It fails if the system ever refused memory that -m allowed.
+func (s *Server) Close() error {
+	s.Stop()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.open {
+		return nil
+	}
+	s.open = false
+	err := s.engine.Err()
+	s.release()
+	return err
+}
+
+// nowNanos is the core's clock.
+func (s *Server) nowNanos() int64 { return int64(time.Since(s.started)) }
+
+func (s *Server) wake(task int) {
+	switch other := task - len(s.workers); {
+	case other < 0:
+		s.workers[task].wake()
+	case other == 0:
+		s.acceptor.wake()
+	default:
+		s.sleepers[other-1].wake()
+	}
+}

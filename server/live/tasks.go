@@ -1,0 +1,70 @@
+//go:build linux || darwin
+
+package live
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/slablab/slablab/server/internal/engine"
+	"github.com/slablab/slablab/server/live/internal/sys"
+)
+
+// A loop is a task that waits for sockets: a worker or the dispatcher.
+type loop struct {
+	server *Server
+	poller *sys.Poller
+	// woken is true from a wake until the loop's next steps begin, so that a burst
+	// of wakes costs one system call.
+	woken atomic.Bool
+}
+
+func (l *loop) wake() {
+	if !l.woken.Swap(true) {
+		l.poller.Wake()
+	}
+}
+
+// proceed reports whether the loop is to go on. Its steps must follow.
+func (l *loop) proceed() bool {
+	if l.woken.Load() {
+		l.woken.Store(false)
+	}
+	return !l.server.stopping.Load()
+}
+
+// A sleeper is a background task, which waits only for its time or a wake.
+type sleeper struct {
+	server *Server
+	task   int
+	woken  chan struct{}
+}
+
+func newSleeper(s *Server, task int) *sleeper {
+	return &sleeper{server: s, task: task, woken: make(chan struct{}, 1)}
+}
+
+func (t *sleeper) wake() {
+	select {
+	case t.woken <- struct{}{}:
+	default:
+	}
+}
+
+func (t *sleeper) run() {
+	s, timer := t.server, time.NewTimer(time.Hour)
+	defer timer.Stop()
+	for !s.stopping.Load() {
+		nowNanos := s.nowNanos()
+		switch nextNanos := s.engine.Step(t.task, nowNanos); {
+		case nextNanos == engine.Never:
+			<-t.woken
+		case nextNanos > nowNanos:
+			timer.Reset(time.Duration(nextNanos - nowNanos))
+			select {
+			case <-t.woken:
+			case <-timer.C:
+			}
+		}
+	}
+}

@@ -1,0 +1,123 @@
+//go:build linux || darwin
+
+package live
+
+import (
+	"time"
+
+	"github.com/slablab/slablab/server/internal/engine"
+	"github.com/slablab/slablab/server/live/internal/sys"
+)
+
+const (
+	// extraTurns is how many turns a worker gives to connections that yielded
+	// before it looks for newly ready ones.
+	extraTurns = 8
+
+	// holdTime is how long a dedicated worker waits without telling Go's scheduler.
+	// Told of a wait, the scheduler gives the worker's processor away within
+	// microseconds, which costs several system calls on other threads each time.
+	// After this long the server is idle enough for that not to matter.
+	holdTime = 20 * time.Millisecond
+)
+
+// A worker runs one of the core's workers: it finds its ready sockets, and steps
+// it. Only its goroutine touches it and its sockets, but for wake.
+type worker struct {
+	loop
+	task      int
+	dedicated bool
+
+	sockets         []readier // by descriptor
+	datagramSockets []*datagramSocket
+	// buffered lists TLS sockets with input that the poller cannot see.
+	buffered []*tlsSocket
+	sender   sys.Sender
+	gather   []byte // the TLS sockets' write buffer
+
+	turnObservers []TurnObserver
+	polledNanos   int64 // when the last wait ended
+	arrivedNanos  int64 // when the current turn's input was noticed
+}
+
+// A readier is a socket as its worker sees it.
+type readier interface{ ready() }
+
+func newWorker(s *Server, task int, options Options) (*worker, error) {
+	poller, err := sys.NewPoller()
+	if err != nil {
+		return nil, err
+	}
+	w := &worker{loop: loop{server: s, poller: poller}, task: task, dedicated: options.Dedicated}
+	if s.certificates != nil {
+		w.gather = make([]byte, s.settings.TLS.WriteBytes)
+	}
+	for _, observer := range options.Observers {
+		if turns, ok := observer.(TurnObserver); ok {
+			w.turnObservers = append(w.turnObservers, turns)
+		}
+	}
+	return w, nil
+}
+
+func (w *worker) run() {
+	for readyCount := 0; w.proceed(); {
+		timeout := time.Duration(-1)
+		if more := w.serve(readyCount + extraTurns); more || len(w.buffered) > 0 {
+			timeout = 0
+		} else if w.dedicated && readyCount > 0 {
+			timeout = holdTime
+		}
+		readyCount = w.poll(timeout)
+	}
+}
+
+// poll marks the ready connections, and returns how many there were.
+func (w *worker) poll(timeout time.Duration) int {
+	descriptors := w.poller.Wait(timeout, timeout >= 0)
+	w.polledNanos = w.server.nowNanos()
+	for _, fd := range descriptors {
+		// A wake has no socket. Nor has one that was closed while a child process,
+		// between fork and exec, held it too.
+		if fd >= 0 && w.sockets[fd] != nil {
+			w.sockets[fd].ready()
+		}
+	}
+	count := len(descriptors) + len(w.buffered)
+	for _, socket := range w.buffered {
+		socket.readyFromBuffer()
+	}
+	clear(w.buffered)
+	w.buffered = w.buffered[:0]
+	return count
+}
+
+// serve gives at most so many turns, and reports whether more are due.
+func (w *worker) serve(turns int) (more bool) {
+	core, nowNanos := w.server.engine, w.polledNanos
+	for more = true; more && turns > 0; turns-- {
+		w.arrivedNanos = w.polledNanos
+		more = core.Step(w.task, nowNanos) != engine.Never
+		if w.turnObservers != nil {
+			nowNanos = w.server.nowNanos()
+			for _, observer := range w.turnObservers {
+				observer.Served(w.task, time.Duration(nowNanos-w.arrivedNanos))
+			}
+		}
+	}
+	return more
+}
+
+func (w *worker) register(fd int, socket readier) {
+	if missing := fd + 1 - len(w.sockets); missing > 0 {
+		w.sockets = append(w.sockets, make([]readier, missing)...)
+	}
+	w.sockets[fd] = socket
+}
+
+func (w *worker) close() {
+	for _, socket := range w.datagramSockets {
+		socket.Close()
+	}
+	w.poller.Close()
+}
