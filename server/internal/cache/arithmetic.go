@@ -2,6 +2,7 @@ package cache
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 	"strconv"
 
@@ -53,6 +54,7 @@ func (s *Session) Arithmetic(key Key, request ArithmeticRequest) ArithmeticResul
 	}
 	result := ArithmeticResult{Status: event.Stored, Value: value, Class: c.Class(it), Item: it}
 
+	cas := cmp.Or(request.NewCAS, c.NextCAS())
 	var space [20]byte
 	digits := strconv.AppendUint(space[:0], value, 10)
 	if len(digits) <= it.ValueBytes() && it.Refs.Load() == 1 {
@@ -60,7 +62,7 @@ func (s *Session) Arithmetic(key Key, request ArithmeticRequest) ArithmeticResul
 		for i := range padding {
 			padding[i] = ' '
 		}
-		it.SetCAS(c.casOr(request.NewCAS))
+		c.SetCAS(it, cas)
 		s.refresh(it)
 		return result
 	}
@@ -69,7 +71,7 @@ func (s *Session) Arithmetic(key Key, request ArithmeticRequest) ArithmeticResul
 		return ArithmeticResult{Status: event.NoMemory, Class: result.Class}
 	}
 	copy(u.Item.Value(), digits)
-	s.replace(it, u.Item, request.NewCAS)
+	s.replace(it, u.Item, cas)
 	result.Item = u.Item
 	return result
 }

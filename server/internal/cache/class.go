@@ -100,7 +100,7 @@ func (s *Session) link(it *item.Item, cas uint64) {
 	c := s.cache
 	it.Time = c.Now()
 	it.Marks |= item.Linked
-	it.SetCAS(cas)
+	c.SetCAS(it, cas)
 	c.table.Insert(it)
 	c.items.Add(1)
 	c.countSize(it)

@@ -26,6 +26,8 @@ type clock struct {
 	// are those with a CAS below flushedBelowCAS.
 	flushedUpTo     atomic.Uint32
 	flushedBelowCAS atomic.Uint64
+	// foreignCASAt is when an item last got a CAS that this test cannot judge.
+	foreignCASAt atomic.Uint32
 }
 
 func (k *clock) init(startUnixNanos int64) {
@@ -84,7 +86,7 @@ func (k *clock) flushed(it *item.Item, now uint32) bool {
 	if upTo == 0 || upTo > now {
 		return false
 	}
-	return it.Time <= upTo || it.CAS() != 0 && it.CAS() < k.flushedBelowCAS.Load()
+	return it.Time <= upTo || it.Is(item.HasCAS) && !it.Has(item.ForeignCAS) && it.CAS() < k.flushedBelowCAS.Load()
 }
 
 // reclaimable reports whether background work may free an item, and why. A
@@ -107,18 +109,35 @@ func (s *Session) Flush(exptime int64) {
 	if exptime > 0 {
 		target = c.Expiry(exptime)
 	}
-	switch {
-	case c.release1645:
-		c.clock.flushedUpTo.Store(target - 1)
-		s.stripSince(target - 1)
-	case c.shape&item.HasCAS == 0:
-		c.clock.flushedUpTo.Store(target)
-	default:
-		if target-1 <= now {
-			c.clock.flushedBelowCAS.Store(c.NextCAS())
-		}
-		c.clock.flushedUpTo.Store(target - 1)
+	cutoff := target - 1
+	if c.shape&item.HasCAS == 0 && !c.release1645 {
+		cutoff = target
 	}
+	if cutoff <= now {
+		if !c.release1645 {
+			c.NextCAS() // 1.6.18 uses one up
+		}
+		// 1.6.45 has no such test, and so lets an item that was hit in this second
+		// outlive the flush.
+		c.clock.flushedBelowCAS.Store(c.lastCAS.Load() + 1)
+	}
+	c.clock.flushedUpTo.Store(cutoff)
+	if c.release1645 || c.clock.foreignCASAt.Load() > cutoff {
+		s.stripSince(cutoff)
+	}
+}
+
+// SetCAS gives an item a CAS, which a client may have chosen, or the next one if
+// that is 0. The caller holds the item lock.
+func (c *Cache) SetCAS(it *item.Item, cas uint64) {
+	it.Marks &^= item.ForeignCAS
+	if cas == 0 {
+		cas = c.NextCAS()
+	} else if cas < c.clock.flushedBelowCAS.Load() || cas > c.lastCAS.Load() {
+		it.Marks |= item.ForeignCAS
+		c.clock.foreignCASAt.Store(c.Now())
+	}
+	it.SetCAS(cas)
 }
 
 // stripSince removes the newest items of every list, which the cutoff's whole

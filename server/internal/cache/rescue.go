@@ -154,7 +154,7 @@ func (m *mover) transplant(old, fresh *item.Item) {
 	fresh.SetList(old.List())
 	fresh.SetCAS(old.CAS())
 	if m.job.style == dropItems {
-		fresh.SetCAS(c.NextCAS())
+		c.SetCAS(fresh, 0)
 	}
 	c.table.Remove(old)
 	c.table.Insert(fresh)

@@ -38,18 +38,11 @@ func (c *Cache) NextCAS() uint64 {
 	return c.lastCAS.Add(1)
 }
 
-func (c *Cache) casOr(chosen uint64) uint64 {
-	if chosen != 0 {
-		return chosen
-	}
-	return c.NextCAS()
-}
-
 // Store finishes an upload, and consumes the caller's reference to it.
 func (s *Session) Store(it *item.Item, request StoreRequest) StoreResult {
 	c := s.cache
-	if c.release1645 {
-		request.NewCAS = c.casOr(request.NewCAS) // even a refused store uses one up
+	if c.release1645 && request.NewCAS == 0 {
+		request.NewCAS = c.NextCAS() // even a refused store uses one up
 	}
 	lock := c.table.Lock(it.Hash)
 	lock.Lock()
@@ -132,7 +125,7 @@ func (s *Session) replace(old, it *item.Item, cas uint64) {
 	} else if c.keys != nil {
 		c.keys.Changed(it.Hash)
 	}
-	s.link(it, c.casOr(cas))
+	s.link(it, cas)
 }
 
 // Link stores a filled item in place of old, its key's item or nil. A CAS of 0

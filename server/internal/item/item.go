@@ -66,6 +66,8 @@ const (
 	BinaryKey
 	// Sized items are counted in the histogram of "stats sizes".
 	Sized
+	// ForeignCAS items have a CAS that does not tell when they were stored.
+	ForeignCAS
 )
 
 // Item is the header at the start of every chunk. After it come the CAS and the

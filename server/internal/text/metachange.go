@@ -1,6 +1,7 @@
 package text
 
 import (
+	"cmp"
 	"strconv"
 
 	"github.com/slablab/slablab/server/internal/cache"
@@ -57,11 +58,10 @@ func (m *meta) invalidate(c *client.Client, key cache.Key, it *item.Item) event.
 		return event.Exists
 	}
 	if m.has('x') {
-		if it = c.Create(key, it, m.clientFlags, m.expiry, nil, m.newCAS); it == nil {
+		if it = c.Create(key, it, m.clientFlags, m.expiry, nil, cmp.Or(m.newCAS, it.CAS())); it == nil {
 			return event.NotStored
 		}
 		defer c.Session.Release(it)
-		it.Marks |= m.keyMarks()
 	}
 	switch {
 	case m.has('I'):
@@ -69,10 +69,7 @@ func (m *meta) invalidate(c *client.Client, key cache.Key, it *item.Item) event.
 			it.Expiry = m.expiry
 		}
 		it.Marks = it.Marks&^item.TokenSent | item.Stale
-		if m.newCAS == 0 {
-			m.newCAS = c.Cache.NextCAS()
-		}
-		it.SetCAS(m.newCAS)
+		c.Cache.SetCAS(it, m.newCAS)
 	case m.has('x'):
 		c.Counters.AddClass(c.Cache.Class(it), stats.DeleteHits)
 	default:

@@ -71,6 +71,9 @@ func (m *meta) beginStore(c *client.Client, op event.Op, length int) {
 	if create {
 		m.expiry = m.createExpiry
 	}
+	if m.newCAS == 0 && c.Is1645() {
+		m.newCAS = c.Cache.NextCAS() // even if the item cannot be allocated
+	}
 	c.Quiet = m.has('q')
 	p := &c.Store
 	p.StoreRequest = cache.StoreRequest{Op: op, CompareCAS: m.compareCAS, NewCAS: m.newCAS, Invalidate: m.has('I'), Create: create}

@@ -1,0 +1,222 @@
+package server_test
+
+import (
+	"bytes"
+	"fmt"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/slablab/slablab/server/internal/testrig"
+)
+
+func setRequest(key string, valueBytes int) string {
+	return fmt.Sprintf("set %s 0 0 %d\r\n%s\r\n", key, valueBytes, strings.Repeat("v", valueBytes))
+}
+
+func TestConnectionsGoRoundRobin(t *testing.T) {
+	r := newRig(t, "-t 3")
+	for i := range 7 {
+		p := r.Dial()
+		if r.advance(0); p.Worker() != i%3 {
+			t.Errorf("connection %d went to worker %d", i, p.Worker())
+		}
+	}
+}
+
+func TestAPipelineYieldsAfterRCommands(t *testing.T) {
+	r := newRig(t, "-t 1 -R 5")
+	busy, other := r.Dial(), r.Dial()
+	r.advance(0)
+	busy.Send([]byte(strings.Repeat("get a b\r\n", 12)))
+	other.Send([]byte("get a\r\n"))
+	r.Runnable(nil)
+	var turns []string
+	for range 4 {
+		r.Run(0)
+		turns = append(turns, fmt.Sprint(len(busy.Take())/5, "+", len(other.Take())/5))
+	}
+	if got := strings.Join(turns, " "); got != "5+0 0+1 5+0 2+0" || busy.Writes != 3 {
+		t.Errorf("replies by turn: %s, in %d writes", got, busy.Writes)
+	}
+	r.expectStat("conn_yields", "2")
+}
+
+func TestAClientThatNeverReadsHoldsLittleAndHarmsNobody(t *testing.T) {
+	r := newRig(t, "-t 1")
+	stuck, other := r.Dial(), r.Dial()
+	r.expect(other, setRequest("k", 1000), "STORED\r\n")
+	const keys = 100_000
+	stuck.Window = 4096
+	stuck.Send([]byte("get" + strings.Repeat(" k", keys) + "\r\n" + strings.Repeat("version\r\n", 100_000)))
+	r.advance(time.Second)
+	if hits, _ := strconv.Atoi(r.stat("get_hits")); hits > 300 || stuck.Unread() == 0 {
+		t.Errorf("the server ran ahead of its client: %d hits, %d bytes unread", hits, stuck.Unread())
+	}
+	r.expect(other, "touch k 0\r\n", "TOUCHED\r\n")
+
+	stuck.Window = 0
+	replies := r.ask(stuck, "")
+	if strings.Count(replies, "VALUE k") != keys || strings.Count(replies, "VERSION") != 100_000 {
+		t.Errorf("replies were lost: %d bytes", len(replies))
+	}
+}
+
+func TestEndlessLinesEndTheirConnection(t *testing.T) {
+	r := newRig(t, "")
+	for line, want := range map[string]string{
+		strings.Repeat("x", 2049):            "",
+		"get " + strings.Repeat("k ", 2<<20): "CLIENT_ERROR get line too long\r\n",
+	} {
+		p := r.Dial()
+		if r.expect(p, line, want); !p.Closed {
+			t.Errorf("%.10s: still open", line)
+		}
+	}
+	p := r.Dial()
+	r.expect(p, strings.Repeat(" ", 2048), "")
+	r.expect(p, "version\r\n", "VERSION 1.6.18\r\n")
+}
+
+func TestIdleConnectionsHoldNoBuffers(t *testing.T) {
+	r := newRig(t, "-t 1 -c 2000")
+	for range 1000 {
+		r.expect(r.Dial(), setRequest("k", 10), "STORED\r\n")
+	}
+	r.expectStat("read_buf_count", "1")
+	r.expectStat("read_buf_bytes_free", r.stat("read_buf_bytes"))
+}
+
+func TestAcceptingPausesWithoutDescriptors(t *testing.T) {
+	r := newRig(t, "")
+	r.AcceptErr = syscall.EMFILE
+	p := r.Dial()
+	r.expect(p, "mn\r\n", "")
+	r.advance(time.Second)
+	r.expectStat("accepting_conns", "0")
+	r.AcceptErr = nil
+	r.advance(10 * time.Millisecond)
+	r.expect(p, "", "MN\r\n")
+	r.expectStat("listen_disabled_num", "1")
+}
+
+func TestWithoutMaxConnsFastClientsWait(t *testing.T) {
+	r := newRig(t, "-t 1 -c 20 -o no_maxconns_fast")
+	var pipes []*testrig.Pipe
+	for range 21 {
+		pipes = append(pipes, r.Dial())
+	}
+	r.expect(pipes[20], "mn\r\n", "")
+	pipes[0].HangUp()
+	r.advance(20 * time.Millisecond)
+	r.expect(pipes[20], "", "MN\r\n")
+}
+
+func TestASlowWatcherLosesLinesAndIsTold(t *testing.T) {
+	r := newRig(t, "-t 1 -o watcher_logbuf_size=1")
+	watcher, client := r.Dial(), r.Dial()
+	r.expect(watcher, "watch\r\n", "OK\r\n")
+	watcher.Window = 1
+	for range 100 {
+		r.expect(client, "get k\r\n", "END\r\n")
+		r.advance(time.Millisecond)
+	}
+	watcher.Window = 0
+	log := r.ask(watcher, "")
+	if want := fmt.Sprintf("skipped=%d\n", 100-strings.Count(log, "item_get")); !strings.HasSuffix(log, want) {
+		t.Errorf("the log does not end in %q:\n%s", want, log)
+	}
+}
+
+func TestUDPRepliesAreFramed(t *testing.T) {
+	r := newRig(t, "")
+	p := r.DialUDP()
+	const frame = "\x12\x34\x00\x00\x00\x01\x00\x00"
+	r.expect(p, frame+setRequest("k", 2000), frame+"STORED\r\n")
+	reply := "VALUE k 0 2000\r\n" + strings.Repeat("v", 2000) + "\r\nEND\r\n"
+	r.expect(p, frame+"get k\r\n", "\x12\x34\x00\x00\x00\x02\x00\x00"+reply[:1392]+"\x12\x34\x00\x01\x00\x02\x00\x00"+reply[1392:])
+	r.expect(p, frame+"set k 0 0 5\r\nhe", "")
+	r.expect(p, frame+"mn\r\n", frame+"MN\r\n")
+	r.expect(p, frame+"get"+strings.Repeat(" k", 10_000)+"\r\n", frame+"SERVER_ERROR reply too large for UDP\r\n")
+	r.expect(p, "\x12\x34\x00\x00\x00\x02\x00\x00mn\r\n", "")
+}
+
+func TestNothingWorksBeforeSASL(t *testing.T) {
+	r := newRig(t, "-S")
+	status := func(reply string) byte { return reply[7] }
+	for opcode := range 256 {
+		if opcode == 0x0b || opcode == 0x20 { // version and the list of mechanisms
+			continue
+		}
+		if reply := r.ask(r.Dial(), binaryRequest(byte(opcode), 0, 0, nil, "k", "")); status(reply) != 0x20 {
+			t.Errorf("opcode %#x: %q", opcode, reply)
+		}
+	}
+	text := r.Dial()
+	if r.expect(text, setRequest("k", 30), ""); !text.Closed {
+		t.Error("text is accepted")
+	}
+	p, set := r.Dial(), binaryRequest(0x01, 0, 0, make([]byte, 8), "k", "v")
+	p.MaxRead = 5
+	for _, c := range []struct {
+		request string
+		want    byte
+	}{
+		{binaryRequest(0x21, 0, 0, nil, "PLAIN", "\x00user\x00wrong"), 0x20},
+		{binaryRequest(0x21, 0, 0, nil, "PLAIN", "\x00user\x00secret"), 0}, {set, 0},
+	} {
+		if got := status(r.ask(p, c.request)); got != c.want {
+			t.Errorf("%q: status %#x", c.request, got)
+		}
+	}
+	r.expectStat("total_items", "1")
+}
+
+// loop sends the same requests again and again without allocating.
+type loop struct {
+	*testrig.Pipe
+	requests []byte
+}
+
+func (l *loop) Read(p []byte) (int, error) { return copy(p, l.requests), nil }
+
+func (l *loop) Write(segments [][]byte) (n int, err error) {
+	for _, segment := range segments {
+		n += len(segment)
+	}
+	return n, nil
+}
+
+func BenchmarkPipeline(b *testing.B) {
+	turn := pipelineTurn(b, bytes.Repeat([]byte("get key:0000000001\r\n"), 16))
+	for b.Loop() {
+		turn()
+	}
+}
+
+func TestRequestsDoNotAllocate(t *testing.T) {
+	for _, requests := range []string{
+		"get key:0000000001 missing\r\ngets key:0000000001\r\n" + setRequest("k", 300) + "delete k\r\nincr k 1\r\ntouch k 1\r\n",
+		"mg key:0000000001 v k t\r\nms k 2 T10 c\r\n10\r\nma k\r\nmd k\r\n",
+		binaryRequest(0x01, 0, 0, make([]byte, 8), "k", "v") + binaryRequest(0x0c, 0, 0, nil, "k", ""),
+	} {
+		if allocations := testing.AllocsPerRun(100, pipelineTurn(t, []byte(requests))); allocations > 0 {
+			t.Errorf("%.20q: %v allocations", requests, allocations)
+		}
+	}
+}
+
+func pipelineTurn(t testing.TB, requests []byte) func() {
+	r := newRig(t, "-t 1")
+	r.expect(r.Dial(), setRequest("key:0000000001", 200), "STORED\r\n")
+	socket := &loop{requests: requests}
+	socket.Pipe = r.DialThrough(socket)
+	r.advance(0)
+	return func() {
+		socket.Ready()
+		for r.Step(0, 0) == 0 {
+		}
+	}
+}
