@@ -3,6 +3,7 @@ package main
 import (
 	"flag"
 	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
@@ -14,6 +15,10 @@ var updateScripts = flag.Bool("update", false, "rewrite the files that scripts c
 var scriptCommands = map[string]func(ts *testscript.TestScript, negated bool, args []string){}
 
 func TestMain(m *testing.M) {
+	// Not one of testscript's commands, which would hide the real one on the path.
+	if filepath.Base(os.Args[0]) == "memcached" {
+		main()
+	}
 	testscript.Main(m, map[string]func(){"slablab": main})
 }
 

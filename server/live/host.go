@@ -27,6 +27,10 @@ func (s *Server) host() client.Host {
 		Authenticate: s.credentials.Check,
 		Log:          func(line string) { s.log.Print(line) },
 	}
+	// memcached's own tests set this to make a cache of over 4 GiB look nearly full.
+	if taken, err := strconv.ParseInt(os.Getenv("T_MEMD_INITIAL_MALLOC"), 10, 64); err == nil {
+		host.TakenBytes = max(taken, 0)
+	}
 	if s.certificates != nil {
 		host.RefreshCerts, host.MoreLines = s.refreshCertificates, s.tlsLines
 	}

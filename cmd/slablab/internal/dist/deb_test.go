@@ -8,13 +8,12 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/slablab/slablab/cmd/slablab/internal/peer"
 )
 
 func TestDpkgReadsThePackage(t *testing.T) {
-	const dpkgDeb = "dpkg-deb"
-	if _, err := exec.LookPath(dpkgDeb); err != nil && os.Getenv("CI") != "true" {
-		t.Skip(err)
-	}
+	dpkgDeb := peer.Find(t, "dpkg-deb")
 	r := &release{version: "1.2.3-rc1", date: time.Unix(1e9, 0), docs: []file{{"docs/serve.md", 0o644, []byte("odd")}}}
 	packages, err := r.packages("linux", "arm64", []byte("binary"))
 	if err != nil {
