@@ -8,6 +8,7 @@
 package cache
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -21,6 +22,9 @@ import (
 	"github.com/slablab/slablab/server/internal/slab"
 	"github.com/slablab/slablab/server/policy"
 )
+
+// defaultHashPower is the size of the hash table without -o hashpower.
+const defaultHashPower = 16
 
 const (
 	// MaxClasses is the highest class number.
@@ -114,7 +118,7 @@ type Cache struct {
 
 // New returns an empty cache.
 func New(cfg settings.Settings, env Env) (*Cache, error) {
-	table, err := hashtable.New(env.Memory, max(cfg.HashPower, hashtable.MinPower))
+	table, err := hashtable.New(env.Memory, max(cmp.Or(cfg.HashPower, defaultHashPower), hashtable.MinPower))
 	if err != nil {
 		return nil, err
 	}
