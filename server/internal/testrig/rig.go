@@ -114,12 +114,15 @@ func (r *Rig) Run(task int) {
 }
 
 // Advance lets time pass, stepping every task as it falls due.
-func (r *Rig) Advance(d time.Duration) error {
+func (r *Rig) Advance(d time.Duration) error { return r.AdvanceWith(d, r.Run) }
+
+// AdvanceWith is Advance with a function that calls Run.
+func (r *Rig) AdvanceWith(d time.Duration, run func(task int)) error {
 	var space [32]int
 	for end, steps := r.NowNanos+int64(d), 0; ; {
 		tasks := r.Runnable(space[:0])
 		for _, task := range tasks {
-			r.Run(task)
+			run(task)
 		}
 		if steps += len(tasks); steps > maxStepsAtOnce {
 			return fmt.Errorf("%w: %s", ErrEndless, r.TaskName(tasks[0]))
