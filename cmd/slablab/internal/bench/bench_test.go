@@ -19,10 +19,10 @@ func TestRoundsAlternateAndKeepEachContendersSamples(t *testing.T) {
 		order += name
 		return len(order), nil
 	})
-	if err != nil || order != "abccbaabc" {
+	if err != nil || order != "abcabcabc" {
 		t.Fatalf("order %q, error %v", order, err)
 	}
-	if !slices.Equal(results[0], []int{1, 6, 7}) || !slices.Equal(results[2], []int{3, 4, 9}) {
+	if !slices.Equal(results[0], []int{1, 4, 7}) || !slices.Equal(results[2], []int{3, 6, 9}) {
 		t.Errorf("samples %v", results)
 	}
 }

@@ -33,16 +33,14 @@ func (s samples[T]) of(quantity func(T) float64) series {
 	return values
 }
 
-// alternate measures every contender once a round, reversing the order each
-// round so that a drift in the machine's speed favours none.
+// alternate measures every contender once a round, so that a drift in the
+// machine's speed reaches them all. The order is fixed: reversing it would let
+// a contender follow itself, into CPU caches that it had warmed.
 func alternate[C, T any](ctx context.Context, progress io.Writer, rounds int, contenders []C, measure func(C) (T, error)) ([]samples[T], error) {
 	results := make([]samples[T], len(contenders))
-	for round := range rounds {
-		for i := range contenders {
-			if round%2 == 1 {
-				i = len(contenders) - 1 - i
-			}
-			sample, err := measure(contenders[i])
+	for range rounds {
+		for i, contender := range contenders {
+			sample, err := measure(contender)
 			if err = cmp.Or(ctx.Err(), err); err != nil {
 				return nil, err
 			}

@@ -67,9 +67,17 @@ func (b *bench) drive(s *server, w workload, drive func(*client) error) error {
 
 func (b *bench) window(full time.Duration) time.Duration { return time.Duration(b.sized(int(full))) }
 
-// saturate loads each server in turn and returns its keys per CPU second. A round of warm-up comes first.
-func (b *bench) saturate(ctx context.Context, servers []*server, w workload, rounds int, load func(*server) error) ([]series, error) {
-	results, err := alternate(ctx, b.progress, 1+rounds, servers, func(s *server) (counters, error) {
+// keysPerCPUSecond loads each server in turn, after a warm-up at the same depth.
+func (b *bench) keysPerCPUSecond(ctx context.Context, servers []*server, w workload, depth, rounds int, load func(*server) error) ([]series, error) {
+	for _, s := range servers {
+		if err := b.saturate(s, w, depth, shortWindow); err != nil {
+			return nil, err
+		}
+		if _, err := s.lap(); err != nil {
+			return nil, err
+		}
+	}
+	results, err := alternate(ctx, b.progress, rounds, servers, func(s *server) (counters, error) {
 		if err := load(s); err != nil {
 			return counters{}, err
 		}
@@ -81,9 +89,13 @@ func (b *bench) saturate(ctx context.Context, servers []*server, w workload, rou
 	})
 	var rates []series
 	for _, result := range results {
-		rates = append(rates, result[1:].of(counters.keysPerCPUSecond))
+		rates = append(rates, result.of(counters.keysPerCPUSecond))
 	}
 	return rates, err
+}
+
+func (b *bench) saturate(s *server, w workload, depth int, window time.Duration) error {
+	return b.drive(s, w, func(c *client) error { return c.saturate(depth, b.window(window)) })
 }
 
 func (b *bench) throughput(ctx context.Context, t *table) error {
@@ -97,7 +109,7 @@ func (b *bench) throughput(ctx context.Context, t *table) error {
 	}{{"200 B values", smallValues}, {"16 KB values", largeValues}, {"20-key gets", multiGets}} {
 		err := b.withServers(ctx, lines, scenario.workload, func(servers []*server) error {
 			for _, depth := range depths {
-				rates, err := b.saturate(ctx, servers, scenario.workload, b.rounds, func(s *server) error {
+				rates, err := b.keysPerCPUSecond(ctx, servers, scenario.workload, depth.requests, b.rounds, func(s *server) error {
 					return b.loadFully(ctx, s, scenario.workload, depth.requests)
 				})
 				if err != nil {
@@ -122,7 +134,7 @@ func (b *bench) throughput(ctx context.Context, t *table) error {
 // loadFully loads a server for a second, with memtier_benchmark if one was given.
 func (b *bench) loadFully(ctx context.Context, s *server, w workload, depth int) error {
 	if b.memtier == "" {
-		return b.drive(s, w, func(c *client) error { return c.saturate(depth, b.window(time.Second)) })
+		return b.saturate(s, w, depth, time.Second)
 	}
 	line := []string{
 		b.memtier, "--protocol=memcache_text", "--server=127.0.0.1", fmt.Sprint("--port=", s.address.Port),
@@ -201,8 +213,8 @@ func (b *bench) overhead(ctx context.Context, t *table) error {
 		without := slices.Concat([]string{b.slablab, "serve"}, option.common)
 		err := b.withServers(ctx, [][]string{slices.Concat(without, option.flags), without}, option.workload, func(servers []*server) error {
 			for _, depth := range depths {
-				rates, err := b.saturate(ctx, servers, option.workload, shortRounds*b.rounds, func(s *server) error {
-					return b.drive(s, option.workload, func(c *client) error { return c.saturate(depth.requests, b.window(shortWindow)) })
+				rates, err := b.keysPerCPUSecond(ctx, servers, option.workload, depth.requests, shortRounds*b.rounds, func(s *server) error {
+					return b.saturate(s, option.workload, depth.requests, shortWindow)
 				})
 				if err != nil {
 					return err
