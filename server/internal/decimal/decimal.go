@@ -55,3 +55,35 @@ func Int32(text []byte) (int32, bool) {
 	}
 	return int32(value), ok && value < 1<<63
 }
+
+// StrictUint64 reads a number as memcached 1.6.45 reads most of those in a
+// command: nothing but digits.
+func StrictUint64(text []byte) (value uint64, ok bool) {
+	const maxBytes = 22
+	for i, b := range text {
+		digit := uint64(b - '0')
+		if digit > 9 || i >= 19 && (i >= maxBytes || value > (math.MaxUint64-digit)/10) {
+			return 0, false
+		}
+		value = value*10 + digit
+	}
+	return value, len(text) > 0
+}
+
+const maxStrict32Bytes = 11
+
+// StrictUint32 is StrictUint64 for a number that must fit 32 bits.
+func StrictUint32(text []byte) (uint32, bool) {
+	value, ok := StrictUint64(text)
+	return uint32(value), ok && value <= math.MaxUint32 && len(text) <= maxStrict32Bytes
+}
+
+// StrictInt32 is StrictUint32 with an optional minus sign, which alone is 0.
+func StrictInt32(text []byte) (int32, bool) {
+	if len(text) > 0 && text[0] == '-' {
+		value, ok := StrictUint32(text[1:])
+		return int32(-value), (ok || len(text) == 1) && value <= -math.MinInt32 && len(text) <= maxStrict32Bytes
+	}
+	value, ok := StrictUint32(text)
+	return int32(value), ok && value <= math.MaxInt32
+}

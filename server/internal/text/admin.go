@@ -2,7 +2,6 @@ package text
 
 import (
 	"github.com/slablab/slablab/server/internal/client"
-	"github.com/slablab/slablab/server/internal/decimal"
 )
 
 // adminCommand returns the commands that work on the server as a whole.
@@ -40,7 +39,7 @@ func flushAll(c *client.Client, w words) {
 	c.Quiet = w.endsInNoreply()
 	exptime, ok := int32(0), true
 	if len(w) > 2 || len(w) == 2 && !c.Quiet {
-		exptime, ok = decimal.Int32(w[1])
+		exptime, ok = parseInt32(c, w[1])
 	}
 	switch {
 	case !ok && c.Settings.FlushEnabled:
@@ -55,7 +54,7 @@ func flushAll(c *client.Client, w words) {
 func verbosity(c *client.Client, w words) {
 	const maxVerbosity = 2
 	c.Quiet = w.endsInNoreply()
-	level, ok := decimal.Uint32(w[1])
+	level, ok := parseUint32(c, w.at(1))
 	if !ok {
 		c.Reply(badFormat)
 		return
@@ -66,8 +65,11 @@ func verbosity(c *client.Client, w words) {
 
 func shutdown(c *client.Client, w words) {
 	graceful := len(w) == 2 && w.is(1, "graceful")
+	disabled := !c.Settings.ShutdownEnabled || c.Host.Shutdown == nil
 	switch {
-	case !c.Settings.ShutdownEnabled || c.Host.Shutdown == nil:
+	case disabled && c.Is1645():
+		c.Reply("SERVER_ERROR: shutdown not enabled")
+	case disabled:
 		c.Reply("ERROR: shutdown not enabled")
 	case len(w) > 1 && !graceful:
 		c.Reply("CLIENT_ERROR invalid shutdown mode")
@@ -91,7 +93,7 @@ func refreshCerts(c *client.Client, w words) {
 func memoryLimit(c *client.Client, w words) {
 	const minMebibytes, maxMebibytes = 8, 1_000_000_000
 	c.Quiet = w.endsInNoreply()
-	switch mebibytes, ok := decimal.Uint32(w[1]); {
+	switch mebibytes, ok := parseUint32(c, w.at(1)); {
 	case !ok:
 		c.Reply("ERROR")
 	case mebibytes < minMebibytes:

@@ -4,7 +4,6 @@ import (
 	"bytes"
 
 	"github.com/slablab/slablab/server/internal/client"
-	"github.com/slablab/slablab/server/internal/decimal"
 )
 
 // maxCredentialBytes bounds what a stranger can make the server buffer.
@@ -21,7 +20,7 @@ func ServeAuthentication(c *client.Client) bool {
 	w := split(c, line)
 	length, ok := uint32(0), len(w) >= 5 && w.is(0, "set")
 	if ok {
-		length, ok = decimal.Uint32(w[4])
+		length, ok = parseUint32(c, w[4])
 	}
 	switch {
 	case !ok:

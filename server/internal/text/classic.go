@@ -1,8 +1,6 @@
 package text
 
 import (
-	"math"
-
 	"github.com/slablab/slablab/server/internal/cache"
 	"github.com/slablab/slablab/server/internal/client"
 	"github.com/slablab/slablab/server/internal/decimal"
@@ -28,20 +26,15 @@ var (
 	}
 )
 
-func parseLength(word []byte) (int, bool) {
-	length, ok := decimal.Int32(word)
-	return int(length), ok && length >= 0 && length <= math.MaxInt32-int32(len(crlf))
-}
-
 // store is set, add, replace, append, prepend and cas.
 func store(c *client.Client, w words, op event.Op) {
-	c.Quiet = w.endsInNoreply()
-	clientFlags, flagsOK := decimal.Uint32(w[2])
+	clientFlags, flagsOK := decimal.Uint32(w[2]) // these two are lenient in either release
 	exptime, exptimeOK := decimal.Int32(w[3])
-	length, lengthOK := parseLength(w[4])
+	length, lengthOK := parseLength(c, w[4])
+	c.Quiet = w.endsInNoreply() && (lengthOK || !c.Is1645())
 	request, casOK := cache.StoreRequest{Op: op}, true
 	if op == event.CAS {
-		request.CompareCAS, casOK = decimal.Uint64(w[5])
+		request.CompareCAS, casOK = parseUint64(c, w.at(5))
 	}
 	if len(w[1]) > item.MaxKeyBytes || !flagsOK || !exptimeOK || !lengthOK || !casOK {
 		c.Reply(badFormat)
@@ -61,7 +54,7 @@ func storeDone(c *client.Client, result cache.StoreResult) { c.Reply(storeReplie
 
 // admitKey notes noreply, and refuses a key that is too long.
 func admitKey(c *client.Client, w words) bool {
-	c.Quiet = len(w) > 2 && w.endsInNoreply()
+	c.Quiet = (len(w) > 2 || c.Is1645()) && w.endsInNoreply()
 	if len(w[1]) > item.MaxKeyBytes {
 		c.Reply(badFormat)
 		return false
@@ -90,10 +83,10 @@ func touch(c *client.Client, w words) {
 	if !admitKey(c, w) {
 		return
 	}
-	exptime, ok := decimal.Int32(w[2])
+	expiry, ok := parseExpiry(c, w[2])
 	if !ok {
 		c.Reply(badExpiry)
-	} else if it, _ := c.Fetch(w[1], client.Read{Op: event.Touch, Expiry: c.Cache.Expiry(int64(exptime))}); it != nil {
+	} else if it, _ := c.Fetch(w[1], client.Read{Op: event.Touch, Expiry: expiry}); it != nil {
 		c.Session.Release(it)
 		c.Reply("TOUCHED")
 	} else {
@@ -106,7 +99,7 @@ func arithmetic(c *client.Client, w words) {
 	if !admitKey(c, w) {
 		return
 	}
-	delta, ok := decimal.Uint64(w[2])
+	delta, ok := parseUint64(c, w[2])
 	if !ok {
 		c.Reply("CLIENT_ERROR invalid numeric delta argument")
 		return

@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/slablab/slablab/server/internal/cache"
 	"github.com/slablab/slablab/server/internal/client"
@@ -36,7 +37,7 @@ func lruCrawler(c *client.Client, w words) {
 
 func tuneCrawler(c *client.Client, w words) {
 	const maxSleepMicros = 1_000_000
-	switch n, ok := decimal.Uint32(w[2]); {
+	switch n, ok := parseUint32(c, w[2]); {
 	case !ok:
 		c.Reply(badFormat)
 	case w.is(1, "tocrawl"):
@@ -94,9 +95,9 @@ func startDump(c *client.Client, kind string, list []byte) {
 		c.Reply(crawlerDisabled)
 		return
 	case !c.Settings.DumpEnabled || c.Datagram:
-		c.Reply("ERROR " + kind + " not allowed")
+		c.Reply("ERROR " + strings.Replace(kind, "mg", "key ", 1) + " not allowed")
 		return
-	case c.Out.Len() > 0:
+	case c.Out.Pipelined():
 		c.Reply("ERROR cannot pipeline other commands before " + kind)
 		return
 	}

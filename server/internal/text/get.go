@@ -2,7 +2,6 @@ package text
 
 import (
 	"github.com/slablab/slablab/server/internal/client"
-	"github.com/slablab/slablab/server/internal/decimal"
 	"github.com/slablab/slablab/server/internal/event"
 	"github.com/slablab/slablab/server/internal/item"
 	"github.com/slablab/slablab/server/internal/stats"
@@ -23,7 +22,7 @@ func dispatchRetrieval(c *client.Client, w words, line []byte) bool {
 	}
 	_, keys := cutWord(line)
 	switch {
-	case len(w) < 2 && c.Is1645():
+	case c.Is1645() && (len(w) < 2 || len(w) < 3 && read.Op == event.GetAndTouch):
 		c.Reply(badFormat)
 	case len(w) < 2:
 		c.Reply("ERROR")
@@ -31,8 +30,8 @@ func dispatchRetrieval(c *client.Client, w words, line []byte) bool {
 		get(c, keys, read, withCAS)
 	default:
 		_, keys = cutWord(keys)
-		if exptime, ok := decimal.Int32(w[1]); ok {
-			read.Expiry = c.Cache.Expiry(int64(exptime))
+		var ok bool
+		if read.Expiry, ok = parseExpiry(c, w[1]); ok {
 			get(c, keys, read, withCAS)
 		} else {
 			c.Reply(badExpiry)
@@ -102,6 +101,9 @@ func (g *multiGet) Next(c *client.Client) client.StreamState {
 		}
 	}
 	c.Out.String("END\r\n")
+	if !c.Is1645() {
+		c.Out.Settle(c.Session)
+	}
 	return client.Ended
 }
 

@@ -11,13 +11,15 @@ import (
 	"github.com/slablab/slablab/server/internal/stats"
 )
 
-// parseChange reads an md or ma, which have one error for all bad flags.
+// parseChange reads an md or ma, which mostly have one error for all bad flags.
 func (m *meta) parseChange(c *client.Client, w words) bool {
-	if !admitMeta(c, w, "CLIENT_ERROR options flags too long") {
+	if !admitMeta(c, w, 2, "CLIENT_ERROR options flags too long") {
 		return false
 	}
-	switch {
-	case m.parse(c, w[1], w[2:]) != "":
+	switch problem := m.parse(c, w, 2); {
+	case problem != "" && c.Is1645() && w.is(0, "md"):
+		c.Out.Line(problem)
+	case problem != "":
 		c.Out.Line("CLIENT_ERROR invalid or duplicate flag")
 	case m.longOpaque:
 		c.Out.Line(opaqueTooLong)

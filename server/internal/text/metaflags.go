@@ -2,19 +2,20 @@ package text
 
 import (
 	"encoding/base64"
+	"slices"
 	"strconv"
 
 	"github.com/slablab/slablab/server/internal/client"
-	"github.com/slablab/slablab/server/internal/decimal"
 	"github.com/slablab/slablab/server/internal/item"
 )
 
 const (
-	maxMetaWords   = 19
+	maxMetaWords   = 19 // one more in 1.6.45
 	maxOpaqueBytes = 32 // with its O
 
 	badToken      = "CLIENT_ERROR bad token in command line format"
 	badFlag       = "CLIENT_ERROR invalid flag"
+	tooManyFlags  = "CLIENT_ERROR options flags are too long"
 	opaqueTooLong = "CLIENT_ERROR opaque token too long"
 )
 
@@ -35,8 +36,12 @@ type meta struct {
 func (m *meta) has(flag byte) bool { return m.given[flag>>6&1]&(1<<(flag&63)) != 0 }
 
 // admitMeta makes the checks that come before a command's flags are read.
-func admitMeta(c *client.Client, w words, tooMany string) bool {
+func admitMeta(c *client.Client, w words, firstFlag int, tooMany string) bool {
 	switch {
+	case c.Is1645() && len(w) > firstFlag && slices.ContainsFunc(w[firstFlag:], isNoFlag):
+		c.Out.Line(badFormat)
+	case c.Is1645(): // it makes the others in parse, so that ms swallows its value
+		return true
 	case len(w[1]) > item.MaxKeyBytes:
 		c.Out.Line(badFormat)
 	case len(w) > maxMetaWords:
@@ -47,11 +52,20 @@ func admitMeta(c *client.Client, w words, tooMany string) bool {
 	return false
 }
 
+// isNoFlag reports whether 1.6.45 refuses a word for its first byte alone.
+func isNoFlag(word []byte) bool { return word[0]-'A' > 'z'-'A' && word[0]-'0' > 9 }
+
 // parse reads the flags, and returns an error line or "". Of several bad tokens
 // the last is reported, as memcached does.
-func (m *meta) parse(c *client.Client, key []byte, flags words) (problem string) {
-	m.key, m.flags, m.delta = key, flags, 1
-	for _, word := range flags {
+func (m *meta) parse(c *client.Client, w words, firstFlag int) (problem string) {
+	m.key, m.flags, m.delta = w[1], w[firstFlag:], 1
+	switch {
+	case len(m.key) > item.MaxKeyBytes:
+		return badFormat
+	case len(w) > maxMetaWords+1:
+		return tooManyFlags
+	}
+	for _, word := range m.flags {
 		flag := word[0]
 		if flag >= 127 || m.has(flag) {
 			return "CLIENT_ERROR duplicate flag"
@@ -83,22 +97,22 @@ func (m *meta) parseFlag(c *client.Client, flag byte, token []byte) (problem str
 		m.recacheBefore, ok = parseExpiry(c, token)
 		problem = badToken
 	case 'F':
-		m.clientFlags, ok = decimal.Uint32(token)
+		m.clientFlags, ok = parseUint32(c, token)
 		problem = badFormat
 	case 'C':
-		m.compareCAS, ok = decimal.Uint64(token)
+		m.compareCAS, ok = parseUint64(c, token)
 		problem = badToken
 	case 'E':
-		m.newCAS, ok = decimal.Uint64(token)
+		m.newCAS, ok = parseUint64(c, token)
 		problem = badToken
 	case 'J':
-		m.initial, ok = decimal.Uint64(token)
+		m.initial, ok = parseUint64(c, token)
 		problem = "CLIENT_ERROR invalid numeric initial value"
 	case 'D':
-		m.delta, ok = decimal.Uint64(token)
+		m.delta, ok = parseUint64(c, token)
 		problem = "CLIENT_ERROR invalid numeric delta value"
 	case 'M':
-		if ok = len(token) == 1 || len(token) > 1 && c.Is1645(); ok {
+		if ok, m.mode = len(token) == 1 || c.Is1645(), ' '; len(token) > 0 {
 			m.mode = token[0]
 		}
 		problem = "CLIENT_ERROR incorrect length for M token"
@@ -112,11 +126,6 @@ func (m *meta) parseFlag(c *client.Client, flag byte, token []byte) (problem str
 		return ""
 	}
 	return problem
-}
-
-func parseExpiry(c *client.Client, token []byte) (uint32, bool) {
-	exptime, ok := decimal.Int32(token)
-	return c.Cache.Expiry(int64(exptime)), ok
 }
 
 // decodeKey decodes in place, since a key only shrinks.

@@ -13,10 +13,10 @@ import (
 // metaGet is mg.
 func metaGet(c *client.Client, w words) {
 	var m meta
-	if !admitMeta(c, w, "CLIENT_ERROR options flags are too long") {
+	if !admitMeta(c, w, 2, tooManyFlags) {
 		return
 	}
-	if problem := m.parse(c, w[1], w[2:]); problem != "" {
+	if problem := m.parse(c, w, 2); problem != "" {
 		c.Out.Line(problem)
 		return
 	}

@@ -8,30 +8,27 @@ import (
 	"github.com/slablab/slablab/server/internal/event"
 )
 
-// In the echo of an ms, these stand for numbers known only once it is stored. No
-// word of a command line can hold either byte.
-const (
-	casMark  = '\n'
-	sizeMark = 0
-)
+// In the echo of an ms, lateFlag comes before a flag whose number is known only
+// once the value is stored. No word of a command line can hold it.
+const lateFlag = '\n'
 
 var metaCodes = [...]string{event.Stored: "HD", event.NotStored: "NS", event.Exists: "EX", event.NotFound: "NF"}
 
 // metaSet is ms.
 func metaSet(c *client.Client, w words) {
-	if !admitMeta(c, w, "CLIENT_ERROR options flags too long") {
+	if !admitMeta(c, w, 3, "CLIENT_ERROR options flags too long") {
 		return
 	}
 	length, ok := 0, len(w) > 2
 	if ok {
-		length, ok = parseLength(w[2])
+		length, ok = parseLength(c, w[2])
 	}
 	if !ok {
 		c.Out.Line(badFormat)
 		return
 	}
 	var m meta
-	problem := m.parse(c, w[1], w[3:])
+	problem := m.parse(c, w, 3)
 	op, ok := storeMode(m.mode)
 	if !ok {
 		problem = cmp.Or(problem, "CLIENT_ERROR invalid mode for ms M token")
@@ -80,10 +77,8 @@ func (m *meta) beginStore(c *client.Client, op event.Op, length int) {
 	p.Trailer, p.Marks, p.DropOld, p.Done, p.Echo = crlf, m.keyMarks(), true, metaSetDone, p.Echo[:0]
 	for _, flag := range m.flags {
 		switch flag[0] {
-		case 'c':
-			p.Echo = append(p.Echo, casMark)
-		case 's':
-			p.Echo = append(p.Echo, sizeMark)
+		case 'c', 's':
+			p.Echo = append(p.Echo, lateFlag, flag[0])
 		default:
 			p.Echo = m.appendEcho(p.Echo, flag, m.has('b'))
 		}
@@ -104,14 +99,13 @@ func metaSetDone(c *client.Client, result cache.StoreResult) {
 		}
 	}
 	c.Out.String(metaCodes[result.Status])
-	for _, b := range c.Store.Echo {
-		switch b {
-		case casMark:
+	for echo := c.Store.Echo; len(echo) > 0; echo = echo[1:] {
+		if echo[0] != lateFlag {
+			c.Out.Text = append(c.Out.Text, echo[0])
+		} else if echo = echo[1:]; echo[0] == 'c' {
 			c.Out.Number(" c", result.CAS)
-		case sizeMark:
+		} else {
 			c.Out.Number(" s", uint64(result.ValueBytes))
-		default:
-			c.Out.Text = append(c.Out.Text, b)
 		}
 	}
 	c.Out.EndLine()

@@ -5,7 +5,6 @@ import (
 
 	"github.com/slablab/slablab/server/internal/cache"
 	"github.com/slablab/slablab/server/internal/client"
-	"github.com/slablab/slablab/server/internal/decimal"
 	"github.com/slablab/slablab/server/internal/item"
 )
 
@@ -37,6 +36,8 @@ func showStats(c *client.Client, w words) {
 
 func detail(c *client.Client, w words) {
 	switch {
+	case !c.Settings.DumpEnabled && c.Is1645():
+		c.Reply("CLIENT_ERROR stats detail not allowed")
 	case w.is(2, "on"), w.is(2, "off"):
 		c.Stats.Prefixes.On.Store(w.is(2, "on"))
 		c.Reply("OK")
@@ -56,8 +57,8 @@ func cacheDump(c *client.Client, w words) {
 		c.Reply("CLIENT_ERROR bad command line")
 		return
 	}
-	class, classOK := decimal.Uint32(w[2])
-	limit, limitOK := decimal.Uint32(w[3])
+	class, classOK := parseUint32(c, w[2])
+	limit, limitOK := parseUint32(c, w[3])
 	switch {
 	case !classOK || !limitOK:
 		c.Reply(badFormat)

@@ -27,10 +27,22 @@ type words [][]byte
 
 func (w words) is(i int, word string) bool { return i < len(w) && string(w[i]) == word }
 
+// at returns a word or, beyond the last, one that is no number.
+func (w words) at(i int) []byte {
+	if i < len(w) {
+		return w[i]
+	}
+	return noWord
+}
+
+var noWord = []byte("?")
+
 func (w words) endsInNoreply() bool { return w.is(len(w)-1, "noreply") }
 
 // Serve runs the next command, or reports false if its line is not whole yet.
 func Serve(c *client.Client) bool {
+	const minLineBytes = len("mn\r\n")
+	before := len(c.In)
 	line, ok := takeLine(c)
 	if !ok {
 		return c.CloseReason != ""
@@ -39,15 +51,20 @@ func Serve(c *client.Client) bool {
 	if c.Stats.Verbosity.Load() > 1 && c.Host.Log != nil {
 		c.Host.Log(fmt.Sprintf("<%d %s", c.Descriptor, line))
 	}
-	if len(line) > 4 && string(line[:4]) == "get " && line[4] != ' ' {
+	switch {
+	case len(line) > 4 && string(line[:4]) == "get " && line[4] != ' ':
 		get(c, line[4:], client.Read{Op: event.Get}, false)
-	} else {
+	case !c.Is1645():
 		dispatch(c, line)
+	case before-len(c.In) < minLineBytes:
+		c.Reply(badFormat)
+	default:
+		dispatch1645(c, line)
 	}
 	return true
 }
 
-// takeLine returns the next line without its end. As in C, a NUL ends it too.
+// takeLine returns the next line without its end. In 1.6.18 a NUL ends it too.
 func takeLine(c *client.Client) ([]byte, bool) {
 	end := bytes.IndexByte(c.In, '\n')
 	if end < 0 {
@@ -59,7 +76,7 @@ func takeLine(c *client.Client) ([]byte, bool) {
 	if end > 1 && line[end-1] == '\r' {
 		line = line[:end-1]
 	}
-	if nul := bytes.IndexByte(line, 0); nul >= 0 {
+	if nul := bytes.IndexByte(line, 0); nul >= 0 && !c.Is1645() {
 		line = line[:nul]
 	}
 	return line, true
@@ -114,7 +131,7 @@ type command struct {
 
 func dispatch(c *client.Client, line []byte) {
 	w := split(c, line)
-	if len(w) == 0 || len(w[0]) < 2 || c.Is1645() && line[0] == ' ' {
+	if len(w) == 0 || len(w[0]) < 2 {
 		c.Reply("ERROR")
 		return
 	}
@@ -125,15 +142,42 @@ func dispatch(c *client.Client, line []byte) {
 	if !keyed {
 		cmd = adminCommand(w[0])
 	}
-	switch lenient := keyed && c.Is1645(); {
+	switch {
 	case cmd.run == nil:
 		refuseUnknown(c, w)
-	case len(w) < cmd.minWords && lenient:
-		c.Reply(badFormat)
-	case len(w) < cmd.minWords || len(w) > cmd.maxWords && !lenient:
+	case len(w) < cmd.minWords || len(w) > cmd.maxWords:
 		c.Reply("ERROR")
 	default:
 		cmd.run(c, w)
+	}
+}
+
+// dispatch1645 ignores surplus words, and lets noreply silence more errors. Only
+// the commands that a proxy never routes may follow a space.
+func dispatch1645(c *client.Client, line []byte) {
+	w := split(c, line)
+	if len(w) == 0 {
+		c.Reply("ERROR")
+		return
+	}
+	indented := line[0] == ' '
+	if cmd, keyed := keyedCommand(w[0]); keyed && !indented {
+		if len(w) < cmd.minWords && (len(w) < 5 || !w.is(0, "cas")) {
+			c.Reply(badFormat)
+		} else {
+			cmd.run(c, w)
+		}
+		return
+	}
+	if !indented && dispatchRetrieval(c, w, line) {
+		return
+	}
+	routed := w.is(0, "stats") || w.is(0, "watch") || w.is(0, "version") || w.is(0, "quit")
+	c.Quiet = w.endsInNoreply() && (indented || !routed)
+	if cmd := adminCommand(w[0]); cmd.run != nil && (!indented || !routed) {
+		cmd.run(c, w)
+	} else {
+		refuseUnknown(c, w)
 	}
 }
 
@@ -176,7 +220,7 @@ func keyedCommand(name []byte) (command, bool) {
 
 // refuseUnknown hangs up on a web browser, so that a page cannot go on to send commands.
 func refuseUnknown(c *client.Client, w words) {
-	if bytes.HasPrefix(w[len(w)-1], []byte("HTTP/")) {
+	if bytes.HasPrefix(w[len(w)-1], []byte("HTTP/")) && (len(w) > 1 || !c.Is1645()) {
 		c.CloseReason = client.ClosedByError
 	} else {
 		c.Reply("ERROR")

@@ -1,13 +1,13 @@
 package text
 
 import (
+	"bytes"
 	"errors"
 	"math"
 	"strconv"
 
 	"github.com/slablab/slablab/server/internal/cache"
 	"github.com/slablab/slablab/server/internal/client"
-	"github.com/slablab/slablab/server/internal/decimal"
 )
 
 func tune(c *client.Client, change func(*cache.Tuning)) {
@@ -19,7 +19,7 @@ func parseFloat(w words, i int) (float64, bool) {
 	if i >= len(w) {
 		return 0, false
 	}
-	value, err := strconv.ParseFloat(string(w[i]), 64)
+	value, err := strconv.ParseFloat(string(bytes.TrimSpace(w[i])), 64)
 	return value, err == nil && !math.IsNaN(value)
 }
 
@@ -35,8 +35,8 @@ func slabs(c *client.Client, w words) {
 }
 
 func reassign(c *client.Client, w words) {
-	from, fromOK := decimal.Int32(w[2])
-	to, toOK := decimal.Int32(w[3])
+	from, fromOK := parseInt32(c, w[2])
+	to, toOK := parseInt32(c, w[3])
 	if c.Settings.SlabReassign && (!fromOK || !toOK) {
 		c.Reply(badFormat)
 		return
@@ -58,7 +58,6 @@ func reassign(c *client.Client, w words) {
 }
 
 func automove(c *client.Client, w words) {
-	const minWindow, maxWindow = 3, 1800
 	c.Quiet = w.endsInNoreply()
 	switch {
 	case w.is(2, "ratio"):
@@ -66,13 +65,11 @@ func automove(c *client.Client, w words) {
 			tune(c, func(t *cache.Tuning) { t.AutomoveRatio = ratio })
 			return
 		}
-	case w.is(2, "window") && c.Is1645() && len(w) > 3:
-		if window, ok := decimal.Uint32(w[3]); ok && window >= minWindow && window <= maxWindow {
-			tune(c, func(t *cache.Tuning) { t.AutomoveWindow = int(window) })
-			return
-		}
+	case w.is(2, "window") && c.Is1645():
+		automoveWindow(c, w)
+		return
 	default:
-		if mode, ok := decimal.Uint32(w[2]); !ok {
+		if mode, ok := parseUint32(c, w[2]); !ok {
 			c.Reply(badFormat)
 			return
 		} else if mode <= 2 {
@@ -81,6 +78,18 @@ func automove(c *client.Client, w words) {
 		}
 	}
 	c.Reply("ERROR")
+}
+
+func automoveWindow(c *client.Client, w words) {
+	const minWindow, maxWindow = 3, 1800
+	switch window, ok := parseUint32(c, w.at(3)); {
+	case !ok:
+		c.Reply(badFormat)
+	case window < minWindow || window > maxWindow:
+		c.Reply("CLIENT_ERROR automove window too low or too high")
+	default:
+		tune(c, func(t *cache.Tuning) { t.AutomoveWindow = int(window) })
+	}
 }
 
 func lru(c *client.Client, w words) {
@@ -94,7 +103,7 @@ func lru(c *client.Client, w words) {
 		tune(c, func(t *cache.Tuning) { t.Segmented = w.is(2, "segmented") })
 		return
 	case w.is(1, "temp_ttl"):
-		if seconds, ok := decimal.Int32(w[2]); ok {
+		if seconds, ok := parseInt32(c, w[2]); ok {
 			tune(c, func(t *cache.Tuning) {
 				if t.TempLRU = seconds >= 0; t.TempLRU {
 					t.TempTTLSeconds = int(seconds)
@@ -108,8 +117,8 @@ func lru(c *client.Client, w words) {
 
 func tuneLimits(c *client.Client, w words) {
 	const maxPercent = 80
-	hot, hotOK := decimal.Uint32(w[2])
-	warm, warmOK := decimal.Uint32(w[3])
+	hot, hotOK := parseUint32(c, w[2])
+	warm, warmOK := parseUint32(c, w[3])
 	hotAge, hotAgeOK := parseFloat(w, 4)
 	warmAge, warmAgeOK := parseFloat(w, 5)
 	switch {

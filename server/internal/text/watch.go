@@ -18,7 +18,7 @@ func startWatching(c *client.Client, w words) {
 		c.Reply("CLIENT_ERROR watch commands not allowed")
 		return
 	}
-	if c.Out.Len() > 0 {
+	if c.Out.Pipelined() {
 		c.Reply("ERROR cannot pipeline other commands before watch")
 		return
 	}

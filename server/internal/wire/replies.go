@@ -31,8 +31,11 @@ type Replies struct {
 	held    []*item.Item
 	// otherBytes is the true length of the values, less what Text has of them.
 	otherBytes int
-	segments   [][]byte
-	unwritten  [][]byte
+	// settledBytes and settledItems are Len and len(held) after the last Settle.
+	settledBytes, settledItems int
+
+	segments  [][]byte
+	unwritten [][]byte
 }
 
 // insert is an item's value that belongs at an offset of Text.
@@ -79,6 +82,25 @@ func (r *Replies) Value(it *item.Item) {
 	r.inserts = append(r.inserts, insert{len(r.Text), it})
 }
 
+// Settle has the effects of a write without its cost, for where memcached 1.6.18
+// writes: after every get. The items of short values are released. That goes by
+// their true length, so that eliding values changes nothing.
+func (r *Replies) Settle(session *cache.Session) {
+	kept := r.settledItems
+	for _, it := range r.held[kept:] {
+		if it.Is(item.Chunked) || it.ValueBytes() > copyBytes {
+			r.held[kept] = it
+			kept++
+		} else {
+			session.Release(it)
+		}
+	}
+	r.held, r.settledItems, r.settledBytes = r.held[:kept], kept, r.Len()
+}
+
+// Pipelined reports whether memcached would have replies waiting to be written.
+func (r *Replies) Pipelined() bool { return r.Len() > r.settledBytes }
+
 // Len returns the true length of the replies, whether or not values are elided.
 func (r *Replies) Len() int { return len(r.Text) + r.otherBytes }
 
@@ -121,7 +143,7 @@ func (r *Replies) Reset(session *cache.Session) {
 		session.Release(it)
 	}
 	r.Text, r.inserts, r.held, r.segments, r.otherBytes = r.Text[:0], r.inserts[:0], r.held[:0], r.segments[:0], 0
-	r.unwritten = nil
+	r.unwritten, r.settledBytes, r.settledItems = nil, 0, 0
 	if cap(r.Text) > keptBufferBytes {
 		r.Text, r.segments = nil, nil
 	}
