@@ -3,6 +3,7 @@ package analysis
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/dustin/go-humanize"
@@ -66,8 +67,8 @@ func comma[N int | int64](n N) string { return humanize.Comma(int64(n)) }
 // size words a chunk or an amount of memory.
 func size[N int | int64](bytes N) string {
 	switch {
-	case bytes >= mebibyte:
-		return humanize.CommafWithDigits(float64(bytes)/mebibyte, 1) + " MiB"
+	case bytes > mebibyte/2:
+		return humanize.Commaf(math.Round(float64(bytes)*10/mebibyte)/10) + " MiB"
 	case bytes%1024 == 0 && bytes > 0:
 		return comma(bytes/1024) + " KiB"
 	}

@@ -9,11 +9,10 @@ import (
 )
 
 const (
-	// A class is pressed while it evicts items starvedAgeRatio times younger than
-	// the other classes keep theirs. Ages are whole seconds, so theirs must be at
-	// least that many.
+	// An eviction is pressed if the item is starvedAgeRatio times younger than the
+	// other classes' tails. Ages are whole seconds, so 0 counts as 1.
 	starvedAgeRatio = 4
-	// It is starved if most of its evictions came so, at least one for every
+	// A class is starved if most of its evictions are, at least one for every
 	// starvedRequests requests, and it has not got half the cache by the end.
 	starvedRequests = 1000
 	// It is bursty with leastBursts of at least burstEvictions on average, and
@@ -24,7 +23,7 @@ const (
 
 // classHistory is what a class's end state cannot tell: how it fared on the way.
 type classHistory struct {
-	// pressed counts the evictions made under pressure. The two sums are of their
+	// The two sums are over the pressed evictions: of their
 	// ages, and of the age that the other classes kept at the time.
 	pressed                         int64
 	ageSecondsSum, othersSecondsSum int64
@@ -70,10 +69,13 @@ func (h *classHistory) add(interval *sim.Interval, evicted *sim.Departures, othe
 		h.bursts++
 	}
 	h.busy, h.last = h.busy+interval.End-interval.Start, interval.End
-	if ages := evicted.AgeSeconds.Sum(); othersSeconds >= starvedAgeRatio && ages*starvedAgeRatio <= othersSeconds*evicted.Items {
-		h.pressed += evicted.Items
-		h.ageSecondsSum += ages
-		h.othersSecondsSum += othersSeconds * evicted.Items
+	for ages := range evicted.AgeSeconds.Buckets() {
+		if max(ages.High, 1)*starvedAgeRatio > othersSeconds {
+			break
+		}
+		h.pressed += ages.Count
+		h.ageSecondsSum += ages.High * ages.Count
+		h.othersSecondsSum += othersSeconds * ages.Count
 	}
 }
 

@@ -65,6 +65,9 @@ func Available() error {
 
 // Run returns once every task is done. When it fails or ctx ends, it cancels its jobs.
 func (b Batch) Run(ctx context.Context, tasks []Task) (err error) {
+	if strings.Contains(b.LogDir, `\`) {
+		return fmt.Errorf("the path %s has a backslash, so Slurm cannot write logs there: choose another --out", b.LogDir)
+	}
 	// Asking first also fails at once, and not after an outage, if Slurm is down.
 	queued, err := b.queued(ctx)
 	if err != nil {
@@ -105,9 +108,10 @@ func (b Batch) submit(ctx context.Context, tasks []Task) error {
 	if b.Parallel > 0 {
 		array += "%" + strconv.Itoa(b.Parallel)
 	}
-	// The folder goes in --chdir, as --output would expand a % in its name.
+	// Slurm expands patterns in the whole path, the working folder's part too.
+	logs := filepath.Join(strings.ReplaceAll(b.LogDir, "%", "%%"), "%A_%a.log")
 	arguments := []string{
-		"--parsable", array, "--chdir=" + b.LogDir, "--output=%A_%a.log", "--ntasks=1", "--cpus-per-task=1",
+		"--parsable", array, "--chdir=" + b.LogDir, "--output=" + logs, "--ntasks=1", "--cpus-per-task=1",
 		fmt.Sprintf("--mem=%dM", (b.MemoryBytes+1<<20-1)>>20),
 	}
 	id, err := call(ctx, script(tasks), "sbatch", slices.Concat(arguments, b.Arguments, []string{"--job-name=" + b.Name})...)
@@ -115,7 +119,7 @@ func (b Batch) submit(ctx context.Context, tasks []Task) error {
 		return fmt.Errorf("%w; give sbatch what it needs with --sbatch, as in --sbatch=--partition=short", err)
 	}
 	id, _, _ = strings.Cut(id, ";") // a cluster's name may follow
-	b.Notify(fmt.Sprintf("submitted %d runs as Slurm job array %s; logs are in %s", len(tasks), id, filepath.Clean(b.LogDir)))
+	b.Notify(fmt.Sprintf("submitted %d runs as Slurm job array %s; logs are in %s", len(tasks), id, b.LogDir))
 	return nil
 }
 

@@ -1,0 +1,158 @@
+//go:build linux
+
+package main
+
+import (
+	"math/rand/v2"
+	"net"
+	"os"
+	"os/exec"
+	"os/user"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/slablab/slablab/cmd/slablab/internal/peer"
+)
+
+// With NoCtldInAddrAny and NoInAddrAny the daemons listen only on the address of
+// their host's name.
+const slurmConfig = `ClusterName=test
+SlurmctldHost={host}(127.0.0.1)
+SlurmctldPort={controller}
+SlurmdPort={node}
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+AuthType=auth/none
+CredType=cred/none
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+MailProg=/bin/true
+SlurmUser={user}
+SlurmdUser={user}
+StateSaveLocation={dir}
+SlurmdSpoolDir={dir}
+SlurmctldPidFile={dir}/controller.pid
+SlurmdPidFile={dir}/node.pid
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=batch_sched_delay=0,sched_min_interval=0,sched_interval=1
+SlurmdParameters=config_overrides
+MessageTimeout=60
+TaskProlog={dir}/prolog
+NodeName={host} NodeAddr=127.0.0.1 CPUs=8 RealMemory=64000
+PartitionName=main Nodes=ALL Default=YES State=UP
+`
+
+// The prolog kills the first start of task 1, as a failed node would.
+const slurmProlog = `#!/bin/sh
+if [ "$SLURM_ARRAY_TASK_ID" = 1 ] && mkdir "{dir}/lost" 2>/dev/null; then kill -KILL $PPID; fi
+`
+
+// loopbackHost returns a host name for the daemons that means loopback, and the
+// words that start a command under that name.
+func loopbackHost(t *testing.T) (name string, prefix []string) {
+	prefix = []string{"unshare", "--uts", "sh", "-c", `hostname localhost && exec "$@"`, "sh"}
+	if exec.Command(prefix[0], append(prefix[1:], "true")...).Run() == nil {
+		return "localhost", prefix
+	}
+	name, _ = os.Hostname() // an empty name has no address
+	addresses, err := net.LookupIP(name)
+	if err != nil || slices.ContainsFunc(addresses, func(ip net.IP) bool { return !ip.IsLoopback() }) {
+		const why = "Slurm can be kept on loopback only with a host name that resolves there, or the right to unshare one"
+		if os.Getenv("CI") == "true" {
+			t.Fatal(why)
+		}
+		t.Skip(why)
+	}
+	name, _, _ = strings.Cut(name, ".")
+	return name, nil
+}
+
+// unusedPort draws from below the range that the kernel hands out, so that no
+// other test can take the port before a daemon does.
+func unusedPort(t *testing.T) string {
+	for range 100 {
+		port := strconv.Itoa(20_000 + rand.IntN(10_000))
+		if listener, err := net.Listen("tcp", "127.0.0.1:"+port); err == nil && listener.Close() == nil {
+			return port
+		}
+	}
+	t.Fatal("no port is free")
+	return ""
+}
+
+// startSlurm starts a cluster of one node, and returns the environment that reaches it.
+func startSlurm(t *testing.T) []string {
+	daemons := []string{peer.Find(t, "slurmctld"), peer.Find(t, "slurmd")}
+	peer.Find(t, "sbatch")
+	host, prefix := loopbackHost(t)
+	me, err := user.Current()
+	if err != nil {
+		t.Fatal(err)
+	}
+	dir := t.TempDir()
+	fill := strings.NewReplacer("{host}", host, "{user}", me.Username, "{dir}", dir,
+		"{controller}", unusedPort(t), "{node}", unusedPort(t))
+	for name, text := range map[string]string{"slurm.conf": slurmConfig, "prolog": slurmProlog} {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(fill.Replace(text)), 0o755); err != nil {
+			t.Fatal(err)
+		}
+	}
+	env := append(os.Environ(), "SLURM_CONF="+filepath.Join(dir, "slurm.conf"))
+	for _, daemon := range daemons {
+		words := slices.Concat(prefix, []string{daemon, "-D"})
+		command, log := exec.Command(words[0], words[1:]...), &strings.Builder{}
+		command.Env, command.Stderr = env, log
+		if err := command.Start(); err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() {
+			_ = command.Process.Signal(syscall.SIGTERM) // it may have ended
+			if _ = command.Wait(); t.Failed() {
+				t.Log(log)
+			}
+		})
+	}
+	eventually(t, "the node is idle", func() bool {
+		sinfo := exec.Command("sinfo", "--noheader", "--format=%t")
+		sinfo.Env = env
+		state, _ := sinfo.Output() // the controller may not be up yet
+		return string(state) == "idle\n"
+	})
+	return env
+}
+
+func TestSlurmGivesTheBytesOfALocalSweep(t *testing.T) {
+	t.Parallel()
+	env, dir := startSlurm(t), t.TempDir()
+	mustRun(t, dir, "trace", "gen", "peaks", "--requests", "20k", "-o", "t.trace")
+	sweep := []string{"sweep", "t.trace", "-f", "1.1,1.25", "-m", "4", "--seeds", "2", "--warmup", "500ms", "--json", "--out"}
+	local := mustRun(t, dir, append(sweep, "local")...)
+
+	// The folder's name must reach the nodes as it is.
+	const shared = `it's 100%j $(shared)`
+	command, progress := slablabIn(dir, append(sweep, shared, "--slurm")...)
+	command.Env = env
+	output, err := command.Output()
+	if err != nil || string(output) != local {
+		t.Fatalf("the results differ, or the sweep failed: %v\n%s", err, progress)
+	}
+	if !strings.Contains(progress.String(), "1 of 5 runs left the queue with no result") {
+		t.Errorf("the lost run was not reported:\n%s", progress)
+	}
+	if err := os.RemoveAll(filepath.Join(dir, shared, "slurm-logs")); err != nil {
+		t.Fatal(err)
+	}
+	if name, err := treeDifference(filepath.Join(dir, "local"), filepath.Join(dir, shared)); name != "" || err != nil {
+		t.Errorf("the folders differ in %q: %v", name, err)
+	}
+
+	command, progress = slablabIn(dir, append(sweep, "refused", "--slurm", "--sbatch=--partition=absent")...)
+	if command.Env = env; command.Run() == nil || !strings.Contains(progress.String(), "invalid partition") {
+		t.Errorf("sbatch's refusal was not passed on:\n%s", progress)
+	}
+}
