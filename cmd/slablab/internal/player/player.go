@@ -1,0 +1,222 @@
+// Package player sends a trace to a real server at the trace's own pace, and
+// measures the replies. It sends the commands that a replay would.
+package player
+
+import (
+	"context"
+	"fmt"
+	"runtime"
+	"time"
+
+	"github.com/slablab/slablab/sim"
+	"github.com/slablab/slablab/sim/play"
+	"github.com/slablab/slablab/traces"
+)
+
+const (
+	// At maxWaiting requests in flight or maxUnsentBytes queued, the trace is held back.
+	maxWaiting     = 1 << 14
+	maxUnsentBytes = 16 << 20
+	// maxSendsPerRound lets replies be read while a backlog goes out.
+	maxSendsPerRound = 256
+	// roundsPerTick leaves time in a tick for fills, and for what was held behind them.
+	roundsPerTick = 4
+	// longestWait is how soon a cancelled context is noticed.
+	longestWait    = 100 * time.Millisecond
+	defaultTimeout = 30 * time.Second
+	// toleratedLag is far below the one-second grain of memcached's clock.
+	toleratedLag = 100 * time.Millisecond
+)
+
+// Options say how to play.
+type Options struct {
+	// Script's Connections are all opened before the first request.
+	Script play.Options
+	// Warmup is the start of the trace that is played and not counted.
+	Warmup time.Duration
+	// Tick, if set, sends requests together at that interval, which takes far
+	// less CPU at both ends. Latency then describes the batches, not the trace.
+	Tick time.Duration
+	// Timeout is how long the server may stay silent; 0 means 30 s.
+	Timeout time.Duration
+}
+
+// Result is what the clients saw after the warm-up. Its counts are sim.Tally's.
+type Result struct {
+	Requests, Fills, Hits, Misses int64
+	// FailedStores counts the stores refused for their size or for lack of memory.
+	FailedStores int64
+	// AllReads counts the keys of get and gets, those of the warm-up too.
+	AllReads int64
+	// Latency holds nanoseconds from the sending of a request to its whole reply.
+	Latency [sim.Ops]sim.Histogram
+	// Lag holds how many nanoseconds after its time each row was sent, warm-up included.
+	Lag sim.Histogram
+	// Span is the time of the last row, and Elapsed that of the last reply.
+	Span, Elapsed time.Duration
+}
+
+// MissRatio returns misses over reads, or 0 if there were none.
+func (r *Result) MissRatio() float64 {
+	return float64(r.Misses) / float64(max(r.Hits+r.Misses, 1))
+}
+
+// KeptPace reports whether 99% of the rows were sent within 100 ms of their time.
+func (r *Result) KeptPace() bool { return r.Lag.Quantile(0.99) <= int64(toleratedLag) }
+
+// AllLatency returns the latency of all operations together.
+func (r *Result) AllLatency() *sim.Histogram { return (&sim.Tally{Latency: r.Latency}).AllLatency() }
+
+// player is one event loop over non-blocking sockets, so that a request costs no
+// goroutine switch. Arrivals are open-loop: a row waits for no reply, but for
+// that of an earlier read of its key which may need a fill (see route).
+type player struct {
+	Options
+	feed   *feed
+	start  time.Time
+	result Result
+
+	connections []*connection
+	// active holds the connections that have unanswered requests.
+	active  []*connection
+	sockets socketSet
+	scratch []byte
+
+	routes      [1 << routeBits]route
+	spare       *request
+	lastSent    *request
+	waiting     int
+	unsentBytes int
+	// flushing is set while a flush_all is unanswered; nothing may pass it.
+	flushing bool
+	// heardNanos is when the server last took or gave bytes, or owed none.
+	heardNanos int64
+}
+
+// Play plays the whole trace to the server at address, a HOST:PORT or the path
+// of a Unix socket.
+func Play(ctx context.Context, address string, trace traces.Reader, options Options) (*Result, error) {
+	if options.Timeout == 0 {
+		options.Timeout = defaultTimeout
+	}
+	p := &player{Options: options, scratch: make([]byte, readBytes)}
+	defer p.disconnect()
+	if err := p.connect(ctx, address); err != nil {
+		return nil, err
+	}
+	p.feed = startFeed(ctx, trace, options.Script)
+	defer p.feed.stop()
+
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	defer sharpenTimers()()
+	if err := p.run(ctx); err != nil {
+		return nil, err
+	}
+	return &p.result, nil
+}
+
+// Reserve makes room for players that run at once. Each sleeps in a system call,
+// where it keeps one of Go's processors from the others for up to 10 ms.
+func Reserve(players int) (release func()) {
+	before := runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + players)
+	return func() { runtime.GOMAXPROCS(before) }
+}
+
+func (p *player) nowNanos() int64 { return int64(time.Since(p.start)) }
+
+func (p *player) run(ctx context.Context) error {
+	p.feed.peek() // the clock starts once the first row is at hand
+	p.start = time.Now()
+	for ctx.Err() == nil {
+		wait := p.sendDue()
+		if p.feed.err != nil {
+			return p.feed.err
+		}
+		if p.feed.peek() == nil && p.waiting == 0 {
+			p.result.Elapsed = time.Since(p.start)
+			return p.feed.err
+		}
+		if err := p.exchange(wait); err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+// sendDue queues the rows whose time has come, and returns how long the next can wait.
+func (p *player) sendDue() time.Duration {
+	now := p.nowNanos()
+	if p.waiting == 0 {
+		p.heardNanos = now
+	}
+	for sent := 0; ; sent++ {
+		command := p.feed.peek()
+		switch {
+		case command == nil, p.flushing, p.waiting >= maxWaiting, p.unsentBytes >= maxUnsentBytes,
+			command.Op == traces.Flush && p.waiting > 0:
+			return longestWait
+		case command.Continues: // a multi-get stays whole
+		case p.dueNanos(command) > now:
+			return min(time.Duration(p.dueNanos(command)-now), longestWait)
+		case sent >= maxSendsPerRound && p.Tick == 0:
+			return 0
+		}
+		p.result.Lag.Add(max(now-command.TimeNanos, 0))
+		p.result.Span = time.Duration(command.TimeNanos)
+		p.flushing = command.Op == traces.Flush
+		p.arrive(command, now)
+		p.feed.advance()
+	}
+}
+
+func (p *player) dueNanos(command *play.Command) int64 {
+	if tick := int64(p.Tick); tick > 0 {
+		return (command.TimeNanos + tick - 1) / tick * tick
+	}
+	return command.TimeNanos
+}
+
+// exchange writes what is queued, then waits for replies and takes them in.
+func (p *player) exchange(wait time.Duration) error {
+	deadline := p.nowNanos() + int64(wait)
+	p.lastSent = nil
+	p.sockets.clear()
+	for _, c := range p.active {
+		if err := p.write(c); err != nil {
+			return err
+		}
+		p.sockets.add(c.socket, c.written < len(c.output))
+	}
+	if p.Tick > 0 && p.waiting > 0 && p.unsentBytes == 0 && wait > 0 {
+		// A server flushes every 20 replies. Let them gather instead of waking for each.
+		var none socketSet
+		_ = none.wait(p.Tick / roundsPerTick) // a shorter nap only costs CPU
+	}
+	if err := p.sockets.wait(time.Duration(max(deadline-p.nowNanos(), 0))); err != nil {
+		return fmt.Errorf("waiting for replies: %w", err)
+	}
+	for i, c := range p.active { // fills append to it, beyond this range
+		for more := p.sockets.isReadable(i); more; {
+			var err error
+			if more, err = p.read(c); err != nil {
+				return err
+			}
+		}
+	}
+	p.dropIdleConnections()
+	if p.waiting > 0 && p.nowNanos()-p.heardNanos > int64(p.Timeout) {
+		return fmt.Errorf("the server has not answered for %v, with %d requests waiting", p.Timeout, p.waiting)
+	}
+	return nil
+}
+
+func (p *player) dropIdleConnections() {
+	kept := p.active[:0]
+	for _, c := range p.active {
+		if c.isActive = c.unanswered.first != nil; c.isActive {
+			kept = append(kept, c)
+		}
+	}
+	p.active = kept
+}

@@ -1,0 +1,161 @@
+package player
+
+import (
+	"time"
+
+	"github.com/slablab/slablab/sim/play"
+	"github.com/slablab/slablab/traces"
+)
+
+const routeBits = 12
+
+// request is a command on its way: held on its route, or in a connection's list.
+type request struct {
+	play.Command
+	next       *request
+	sentNanos  int64
+	isFill     bool
+	keyStorage [maxKeyBytes]byte
+}
+
+// requestList is a first-in, first-out list.
+type requestList struct{ first, last *request }
+
+func (l *requestList) push(r *request) {
+	if r.next = nil; l.first == nil {
+		l.first = r
+	} else {
+		l.last.next = r
+	}
+	l.last = r
+}
+
+func (l *requestList) pop() *request {
+	r := l.first
+	l.first = r.next
+	return r
+}
+
+// route keeps the requests of a key in the trace's order, however late the
+// player or the server runs. While one is unanswered the later ones follow it on
+// its connection, and while that one may need a fill they are held, so that a
+// stall cannot turn hits into misses. Keys whose hashes share a route are
+// treated as one, which only delays a request or moves it to another connection.
+type route struct {
+	connection int32
+	unanswered int32
+	// undecided counts the unanswered reads that a miss would refill.
+	undecided int32
+	held      requestList
+}
+
+func (p *player) routeOf(r *request) *route { return &p.routes[r.KeyHash>>32%(1<<routeBits)] }
+
+func (p *player) arrive(command *play.Command, nowNanos int64) {
+	r := p.spare
+	if r == nil {
+		r = new(request)
+	}
+	p.spare = r.next
+	r.Command, r.isFill = *command, false
+	r.Key = r.keyStorage[:copy(r.keyStorage[:], command.Key)]
+	p.waiting++
+	if route := p.routeOf(r); route.undecided > 0 {
+		if !r.Continues {
+			p.lastSent = nil // the rest of its multi-get must not join another
+		}
+		r.Continues = false
+		route.held.push(r)
+		return
+	}
+	p.send(r, nowNanos)
+	p.lastSent = r
+}
+
+func (p *player) send(r *request, nowNanos int64) {
+	route := p.routeOf(r)
+	if route.unanswered == 0 {
+		route.connection = r.Connection
+	}
+	route.unanswered++
+	if r.Refills {
+		route.undecided++
+	}
+	c := p.connections[route.connection]
+	r.Continues = r.Continues && p.lastSent != nil && c.unanswered.last == p.lastSent
+	r.sentNanos = nowNanos
+	c.unanswered.push(r)
+	if !c.isActive {
+		c.isActive, p.active = true, append(p.active, c)
+	}
+
+	before := len(c.output)
+	if r.Continues {
+		c.output = r.ExtendLine(c.output)
+	} else {
+		c.output = r.AppendLine(c.output, p.start.Unix()+nowNanos/int64(time.Second))
+	}
+	if r.Op.IsStore() {
+		c.output = append(r.AppendValue(c.output, 0, int(r.ValueBytes)), '\r', '\n')
+	}
+	p.unsentBytes += len(c.output) - before
+}
+
+// complete accounts for a reply, and sends what was waiting for it.
+func (p *player) complete(r *request, outcome traces.Outcome, nowNanos int64) {
+	p.count(r, outcome, nowNanos)
+	route, keyHash := p.routeOf(r), r.KeyHash
+	route.unanswered--
+	if r.Refills {
+		route.undecided--
+	}
+	if r.Refills && outcome != traces.Hit {
+		r.Command, r.isFill = r.Fill(), true
+		p.send(r, nowNanos)
+	} else {
+		p.flushing = false
+		p.waiting--
+		r.next, p.spare = p.spare, r
+	}
+	if route.undecided == 0 {
+		p.release(route, keyHash, nowNanos)
+	}
+}
+
+// release sends a route's held requests. A run of reads of the key that was just
+// found or filled goes out at once, or a hot key would be limited to one read a
+// round trip. Anything else waits behind a read again.
+func (p *player) release(route *route, presentHash uint64, nowNanos int64) {
+	for inRun := true; route.held.first != nil; {
+		next := route.held.first
+		inRun = inRun && next.Op.IsRead() && next.KeyHash == presentHash
+		if route.undecided > 0 && !inRun {
+			return
+		}
+		p.send(route.held.pop(), nowNanos)
+	}
+}
+
+func (p *player) count(r *request, outcome traces.Outcome, nowNanos int64) {
+	result := &p.result
+	if r.Op == traces.Get || r.Op == traces.Gets {
+		result.AllReads++
+	}
+	if r.TimeNanos < int64(p.Warmup) {
+		return
+	}
+	result.Latency[r.Op].Add(nowNanos - r.sentNanos)
+	if r.isFill {
+		result.Fills++
+	} else {
+		result.Requests++
+	}
+	switch {
+	case r.Op.IsRead() && outcome == traces.Hit:
+		result.Hits++
+	case r.Op.IsRead():
+		result.Misses++
+	case r.Op.IsStore() && outcome == traces.Failed:
+		result.FailedStores++
+	}
+}

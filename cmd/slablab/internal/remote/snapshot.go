@@ -1,0 +1,76 @@
+package remote
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+)
+
+const maxClasses = 63
+
+// Snapshot is all that a server says about itself at one time.
+type Snapshot struct {
+	Version  string `json:"version"`
+	General  Stats  `json:"stats"`
+	Settings Stats  `json:"settings"`
+	Slabs    Stats  `json:"slabs"`
+	Items    Stats  `json:"items"`
+}
+
+// Class is a slab class that owns a page.
+type Class struct {
+	ID, ChunkBytes          int
+	Pages, Items, Evictions int64
+}
+
+// Inspect takes a snapshot over a connection of its own, which an idle timeout
+// therefore cannot have closed.
+func Inspect(ctx context.Context, address string) (*Snapshot, error) {
+	client, err := Dial(ctx, address)
+	if err != nil {
+		return nil, err
+	}
+	defer client.Close()
+	s := new(Snapshot)
+	if s.Version, err = client.Version(); err != nil {
+		return nil, err
+	}
+	for _, group := range []struct {
+		name  string
+		stats *Stats
+	}{{"", &s.General}, {"settings", &s.Settings}, {"slabs", &s.Slabs}, {"items", &s.Items}} {
+		if *group.stats, err = client.Stats(group.name); err != nil {
+			return nil, err
+		}
+	}
+	return s, nil
+}
+
+// Classes returns the classes that own pages, in order.
+func (s *Snapshot) Classes() []Class {
+	var classes []Class
+	for id := 1; id <= maxClasses; id++ {
+		prefix := strconv.Itoa(id) + ":"
+		if pages := s.Slabs.Int(prefix + "total_pages"); pages > 0 {
+			classes = append(classes, Class{
+				ID: id, ChunkBytes: int(s.Slabs.Int(prefix + "chunk_size")), Pages: pages,
+				Items: s.Items.Int("items:" + prefix + "number"), Evictions: s.Items.Int("items:" + prefix + "evicted"),
+			})
+		}
+	}
+	return classes
+}
+
+// CheckEmpty refuses a server whose items a test would destroy, unless forced.
+func (s *Snapshot) CheckEmpty(force bool) error {
+	items, err := strconv.ParseInt(s.General["curr_items"], 10, 64)
+	switch {
+	case force:
+	case err != nil:
+		return errors.New("the server does not say how many items it holds, and this would overwrite and evict them; add --force if they can be lost")
+	case items > 0:
+		return fmt.Errorf("the server holds items (%d), and this would overwrite and evict them; use a freshly started server, or add --force if they can be lost", items)
+	}
+	return nil
+}
