@@ -191,14 +191,21 @@ func (c *client) queueStore(r request) {
 	c.unsent = append(c.unsent, c.onWire(r.value), []byte("\r\n"))
 }
 
-// requestBulk stores enough keys to make the hash table grow, and has them served
-// at once so that it grows amid the other faults.
+// requestBulk stores enough keys to make the hash table grow at the next tick,
+// and reads them back while it does.
 func (c *client) requestBulk() {
-	for i := range 7000 {
+	const keys = 7000
+	for i := range keys {
 		c.queueStore(request{op: event.Set, key: "bulk" + strconv.Itoa(i), value: noise[i:][:1], quiet: true})
 	}
 	c.catchUp()
 	for range 2000 {
 		c.stepSome()
 	}
+	c.rig.NowNanos += 1e9
+	for i := range keys / 4 {
+		key := "bulk" + strconv.Itoa(i)
+		c.queue(request{op: event.Get, key: key}, "get %s\r\n", key)
+	}
+	c.catchUp()
 }
