@@ -1,18 +1,54 @@
 GO ?= go
 SLABLAB := bin/slablab
 
-.PHONY: build test lint clean
+.PHONY: build demo test race lint soak fuzz fidelity bench notebooks dist clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o $(SLABLAB) ./cmd/slablab
 
+# A small factor sweep over a synthetic trace, ending in a recommendation.
+demo: build
+	@mkdir -p out/demo
+	$(SLABLAB) trace gen peaks -o out/demo/peaks.trace --force
+	$(SLABLAB) sweep out/demo/peaks.trace -m 64 -f 1.07,1.15,1.25,1.5,2 --seeds 3 --out out/demo/sweep --force
+
 test:
 	$(GO) test ./...
 
+# The race detector needs a C compiler, which `make test` does not.
+race:
+	$(GO) test -race ./server/live/...
+
 lint:
-	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "not gofmt-formatted: $$unformatted"; exit 1; }
+	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "not formatted by gofmt: $$unformatted"; exit 1; }
 	$(GO) vet ./...
 	golangci-lint run
+
+SEEDS ?= 10000
+SOAK ?= 10m
+soak:
+	$(GO) test ./server/internal/faultsim -run TestSeeds -v -timeout 0 -seeds $(SEEDS)
+	$(GO) test ./server/live -run TestSoak -v -timeout 0 -soak $(SOAK)
+
+FUZZTIME ?= 5m
+fuzz:
+	@set -e; for package in ./server ./traces; do \
+		for target in $$($(GO) test $$package -list '^Fuzz' | grep '^Fuzz'); do \
+			$(GO) test $$package -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 20x; \
+		done; \
+	done
+
+fidelity:
+	$(GO) run ./cmd/slablab/internal/fidelity $(FIDELITY_FLAGS)
+
+bench: build
+	$(GO) run ./cmd/slablab/internal/bench --slablab $(SLABLAB) $(BENCH_FLAGS)
+
+notebooks: build
+	$(MAKE) -C notebooks
+
+dist:
+	$(GO) run ./cmd/slablab/internal/dist -version "$(VERSION)"
 
 clean:
 	rm -rf bin dist out
