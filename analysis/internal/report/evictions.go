@@ -25,7 +25,7 @@ var causes = []struct {
 }
 
 func (r Runs) evictions() Section {
-	table := r.table("By cause", "Cause", "Items", "Never read", "Median age, at most", "Oldest")
+	table := r.table("By cause", "Cause", "Items", "Never read", "Median age", "Oldest")
 	for _, run := range r.all {
 		for _, cause := range causes {
 			if left := run.departures[cause.key]; left != nil && left.items > 0 {

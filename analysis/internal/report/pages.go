@@ -33,7 +33,15 @@ func (r *Run) classesBySize() []*classHistory {
 	return slices.SortedFunc(maps.Values(r.classes), func(a, b *classHistory) int { return a.id - b.id })
 }
 
-func (c *classHistory) name() string { return fmt.Sprintf("class %d (%s)", c.id, Size(c.chunkBytes)) }
+func (c *classHistory) name() string { return fmt.Sprintf("class %d (%s)", c.id, c.chunk()) }
+
+// chunk is exact, as diagnoses and memcached give it.
+func (c *classHistory) chunk() string {
+	if c.chunkBytes%1024 == 0 {
+		return Size(c.chunkBytes)
+	}
+	return Count(c.chunkBytes) + "\u00a0B"
+}
 
 // band is a run of neighbouring classes, drawn as one.
 type band struct {
@@ -46,7 +54,7 @@ func (b band) name() string {
 	if b.first == b.last {
 		return b.first.name()
 	}
-	return fmt.Sprintf("%d–%d (%s–%s)", b.first.id, b.last.id, Size(b.first.chunkBytes), Size(b.last.chunkBytes))
+	return fmt.Sprintf("classes %d–%d (to %s)", b.first.id, b.last.id, b.last.chunk())
 }
 
 // bands joins the smallest neighbours until each band has its own colour.

@@ -43,10 +43,10 @@ type step struct {
 
 // classHistory holds a class's values by step.
 type classHistory struct {
-	id                      int
-	chunkBytes              int64
-	pages, tailAge, failed  []float64
-	evictions, failedStores int64 // warm-up included
+	id                              int
+	chunkBytes                      int64
+	pages, tailAge, failed          []float64
+	stores, evictions, failedStores int64 // warm-up included
 }
 
 // departures holds one cause. Only byStep includes the warm-up.
@@ -124,6 +124,7 @@ func loadClasses(run *Run, clock clock) error {
 			}
 			run.classes[class.id] = class
 		}
+		class.stores += row.Stores
 		class.evictions += row.Evictions
 		class.failedStores += row.FailedStores
 		i := clock.stepAt(row.StartNanos)

@@ -13,7 +13,7 @@ import (
 type Axis struct {
 	Label string
 	Unit  Unit
-	// Log axes leave out values below 1.
+	// Log axes leave out values of 0.
 	Log bool
 	// Tight lets a Y axis start above zero, to show small differences.
 	Tight bool
@@ -38,7 +38,7 @@ const (
 var textFont = font.Font{Typeface: "Liberation", Variant: "Sans", Size: textSize}
 
 func (a Axis) shows(value float64) bool {
-	return !math.IsNaN(value) && !math.IsInf(value, 0) && (!a.Log || value >= 1)
+	return !math.IsNaN(value) && !math.IsInf(value, 0) && (!a.Log || value > 0)
 }
 
 // span gives the least and greatest values that the axis can show.
@@ -79,6 +79,10 @@ func (c *Chart) xRange() (low, high float64) {
 	if c.Style == Points || low == high {
 		return c.X.widen(low, high, pointsMargin)
 	}
+	// A run that ends just short of a round time should still have that tick.
+	if step := c.X.step((high - low) / 20); !c.X.Log && math.Ceil(high/step)*step < high*1.002 {
+		high = math.Ceil(high/step) * step
+	}
 	return low, high
 }
 
@@ -109,7 +113,7 @@ func (c *Chart) yRange(count int) (low, high float64) {
 		fine := rungs[len(rungs)-1]
 		below, _ := slices.BinarySearch(fine, low)
 		above, _ := slices.BinarySearch(fine, high*1.01)
-		return fine[max(below-1, 0)], max(fine[min(above, len(fine)-1)], high)
+		return min(fine[max(below-1, 0)], low), max(fine[min(above, len(fine)-1)], high)
 	case c.Y.Tight:
 		return c.Y.widen(low, high, tightMargin)
 	case high <= 0:
@@ -156,16 +160,18 @@ func (a Axis) apply(axis *plot.Axis, low, high float64, length vg.Length, count 
 	axis.Color, axis.Width = ruleColor, 1
 	axis.Tick.Color, axis.Tick.Width, axis.Tick.Length = ruleColor, 1, 5
 
-	values := a.Ticks
+	values, step := a.Ticks, 0.0
 	if values == nil {
-		values = a.ticks(low, high, count)
+		if values = a.ticks(low, high, count); !a.Log && len(values) > 1 {
+			step = values[1] - values[0]
+		}
 	}
 	var ticks plot.ConstantTicks
 	for _, value := range values {
 		if a.Ticks != nil && len(ticks) > 0 && vg.Length(axis.Norm(value)-axis.Norm(ticks[len(ticks)-1].Value))*length < labelSpacing {
 			continue
 		}
-		ticks = append(ticks, plot.Tick{Value: value, Label: a.Unit.tick(value)})
+		ticks = append(ticks, plot.Tick{Value: value, Label: a.Unit.tick(value, step)})
 	}
 	axis.Tick.Marker = ticks
 }

@@ -19,7 +19,7 @@ func TestFormat(t *testing.T) {
 		{Ratio, 0.41049, "41.05%"}, {Ratio, 0.000012, "0.0012%"}, {Ratio, math.NaN(), NoValue},
 		{Number, 1234567, "1,234,567"}, {Number, 1.07, "1.07"},
 		{Bytes, 96, "96 B"}, {Bytes, 1016, "1016 B"}, {Bytes, 13800, "13.5 KiB"}, {Bytes, 64 << 30, "64 GiB"},
-		{Seconds, 0, "0 s"}, {Seconds, 0.25, "250 ms"}, {Seconds, 90, "1.5 min"}, {Seconds, 7 * 86400, "7 d"},
+		{Seconds, 0, "0 s"}, {Seconds, 0.25, "250 ms"}, {Seconds, 90, "1 min 30 s"}, {Seconds, 7199, "2 h"}, {Seconds, 7 * 86400, "7 d"},
 		{Nanos, 41234, "41.2 µs"},
 	} {
 		if got := strings.ReplaceAll(c.unit.Format(c.value), "\u00a0", " "); got != c.want {

@@ -35,11 +35,11 @@ func (c *Chart) Draw(width, height int) (Picture, error) {
 	w, h := vg.Length(width), vg.Length(height)
 	p := plot.New()
 	p.BackgroundColor = nil
-	p.Add(&plotter.Grid{Horizontal: draw.LineStyle{Color: Mist, Width: 1}}, layer(c.drawBackground))
+	p.Add(&plotter.Grid{Horizontal: draw.LineStyle{Color: Mist, Width: 1}})
 	if err := c.addSeries(p); err != nil {
 		return Picture{}, err
 	}
-	p.Add(layer(c.drawMarks))
+	p.Add(layer(c.drawWarmup), layer(c.drawMarks))
 
 	xCount, yCount := max((width-axisWidth)/xTickSpacing, 2), max((height-axisHeight)/yTickSpacing, 2)
 	low, high := c.xRange()
@@ -47,7 +47,8 @@ func (c *Chart) Draw(width, height int) (Picture, error) {
 	low, high = c.yRange(yCount)
 	c.Y.apply(&p.Y, low, high, h-axisHeight, yCount)
 	p.Y.Color, p.Y.Width, p.Y.Tick.Length = nil, 0, 0
-	p.Y.Padding = 4
+	// gonum sets text a little high: these clear the ticks and centre it on the grid.
+	p.Y.Padding, p.X.Tick.Label.YAlign, p.Y.Tick.Label.YAlign = 4, -1.25, -0.62
 
 	canvas := vgsvg.New(w, h)
 	area := draw.Crop(draw.New(canvas), 2, -4, 4, -eventStripHeight)
@@ -157,13 +158,13 @@ func (c *Chart) drawSpread(canvas draw.Canvas, p *plot.Plot, s Series) {
 	}
 }
 
-func (c *Chart) drawBackground(canvas draw.Canvas, p *plot.Plot) {
+func (c *Chart) drawWarmup(canvas draw.Canvas, p *plot.Plot) {
 	if c.WarmupUntil <= max(p.X.Min, 0) {
 		return
 	}
 	toX, _ := p.Transforms(&canvas)
 	shade := vg.Rectangle{Min: canvas.Min, Max: vg.Point{X: toX(min(c.WarmupUntil, p.X.Max)), Y: canvas.Max.Y}}
-	canvas.SetColor(Grey.faded(0x40))
+	canvas.SetColor(Mist.faded(0x80))
 	canvas.Fill(shade.Path())
 }
 

@@ -52,13 +52,27 @@ func (u Unit) Format(value float64) string {
 		return significant(value, 4)
 	case u == Seconds && value == 0:
 		return "0\u00a0s"
+	case u == Seconds && value >= 60:
+		return clockTime(value)
 	}
 	s := u.scaleFor(value)
 	return significant(value/s.size, 3) + s.suffix
 }
 
-// tick writes a round value as briefly as it can be told from its neighbours.
-func (u Unit) tick(value float64) string {
+// clockTime writes a minute or more in its two largest units, as "1 h 20 min".
+func clockTime(seconds float64) string {
+	large := Seconds.scaleFor(math.Round(seconds))
+	small := Seconds.scaleFor(large.size - 1)
+	seconds = math.Round(seconds/small.size) * small.size
+	text := significant(math.Floor(seconds/large.size), 1) + large.suffix
+	if rest := math.Mod(seconds, large.size); rest > 0 {
+		text += "\u00a0" + significant(rest/small.size, 1) + small.suffix
+	}
+	return text
+}
+
+// tick writes a round value briefly. Times that are step apart share a unit in which all are whole.
+func (u Unit) tick(value, step float64) string {
 	switch {
 	case u == Ratio:
 		return significant(100*value, 6) + "%"
@@ -66,6 +80,9 @@ func (u Unit) tick(value float64) string {
 		return "0"
 	}
 	s := u.scaleFor(value)
+	if u == Seconds && step > 0 {
+		s = u.scaleFor(step * 1.001)
+	}
 	return significant(value/s.size, 4) + s.suffix
 }
 
