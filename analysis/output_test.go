@@ -106,6 +106,43 @@ func TestTablesOfTwoRunsAreNotMixed(t *testing.T) {
 	}
 }
 
+// goldenRun holds format version 1 as its first release wrote it. Never regenerate it.
+const goldenRun = "testdata/tables-v1"
+
+func TestVersion1StillOpens(t *testing.T) {
+	var page strings.Builder
+	if err := Report(&page, goldenRun); err != nil {
+		t.Fatal(err)
+	}
+	for _, want := range []string{
+		"41.10% of reads miss", "21 items lost with them", ">Evicted</td><td>91<", "1 page move",
+		"slablab replay golden.trace -m 4 --seed 1 --interval 10s --warmup 10s",
+	} {
+		if !strings.Contains(page.String(), want) {
+			t.Errorf("the report lacks %q", want)
+		}
+	}
+	var hits int
+	_, err := tables.RequestEvents.Scan(filepath.Join(goldenRun, tables.RequestEvents.File()), func(row tables.RequestEventRow) {
+		if !row.Warmup && row.Op == "get" && row.Status == "found" {
+			hits++
+		}
+	})
+	if err != nil || hits != 172 {
+		t.Errorf("the requests hold %d hits, want 172 (%v)", hits, err)
+	}
+}
+
+func TestANewerVersionIsRefusedByName(t *testing.T) {
+	dir := t.TempDir()
+	if err := tables.Summary.Write(filepath.Join(dir, tables.Summary.File()), tables.Metadata{tables.KeyVersion: "2"}); err != nil {
+		t.Fatal(err)
+	}
+	if err := Report(new(bytes.Buffer), dir); err == nil || !strings.Contains(err.Error(), "summary.arrow: result format version 2 is newer") {
+		t.Errorf("got %v, want a refusal", err)
+	}
+}
+
 func BenchmarkWriteInterval(b *testing.B) {
 	output, err := CreateOutput(b.TempDir(), Meta{}, false)
 	if err != nil {

@@ -67,9 +67,9 @@ func comparedRuns(results []result) (runs []*storedRun, err error) {
 		run := r.run
 		switch {
 		case r.sweep != nil && len(r.sweep.Groups) > 0:
-			run, err = settingRun(r.dir, bestForMemcached(leadingGroup(r.sweep).Ranking))
+			run, err = settingRun(r.dir, recommendedIn(leadingGroup(r.sweep)))
 		case r.tuning != nil:
-			run, err = settingRun(r.dir, r.tuning.Best)
+			run, err = settingRun(r.dir, recommendedBy(r.tuning))
 		case run == nil:
 			err = fmt.Errorf("the sweep in %s has no runs", r.dir)
 		}

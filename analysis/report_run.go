@@ -182,7 +182,8 @@ func notes(about string, diagnoses []Diagnosis) (notes []report.Note) {
 	return notes
 }
 
-// diagnosisSection puts warnings first, and says once what holds for several runs.
+// diagnosisSection puts warnings first, and says once what holds for several
+// runs. A sweep repeats its runs' diagnoses with the setting added to the title.
 func diagnosisSection(all []report.Note) []report.Section {
 	section := report.Section{Nav: "Diagnoses", Title: "What stands out"}
 	for _, warning := range []bool{true, false} {
@@ -190,7 +191,7 @@ func diagnosisSection(all []report.Note) []report.Section {
 			if note.Warning != warning {
 				continue
 			}
-			same := slices.IndexFunc(section.Notes, func(n report.Note) bool { return n.Title == note.Title && n.Text == note.Text })
+			same := slices.IndexFunc(section.Notes, func(n report.Note) bool { return n.Text == note.Text && strings.HasPrefix(note.Title, n.Title) })
 			if same < 0 {
 				section.Notes = append(section.Notes, note)
 			} else if earlier := &section.Notes[same]; earlier.About != "" && note.About != "" {
@@ -199,7 +200,7 @@ func diagnosisSection(all []report.Note) []report.Section {
 		}
 	}
 	if len(section.Notes) == 0 {
-		section.Lead = "Nothing. No class was starved, no store failed, and no gap between classes wasted memory."
+		section.Lead = "None of slablab's checks found anything to report."
 	}
 	return []report.Section{section}
 }
@@ -210,4 +211,25 @@ func reproduceSection(trace Trace, commands ...report.Command) []report.Section 
 		section.Lead = fmt.Sprintf("Replay is deterministic: the same trace (hash %s) gives the same results. Add --out DIR to keep the tables.", trace.Hash)
 	}
 	return []report.Section{section}
+}
+
+// advise opens a page with a recommendation: its first sentence, its command
+// line, and the warnings about the setting that it names.
+func advise(page *report.Page, r Recommendation, setting Setting) {
+	page.Finding = r.Sentence
+	if first, rest, several := strings.Cut(r.Sentence, ". "); several {
+		page.Finding, page.Detail = first+".", rest+" "+page.Detail
+	}
+	command := report.Command{Label: forMemcached, Line: r.CommandLine}
+	for _, d := range setting.Diagnoses {
+		if d.Warning {
+			command.Cautions = append(command.Cautions, d.Title)
+		}
+	}
+	page.Commands = slices.Insert(page.Commands, 0, command)
+}
+
+func marginalHitsCommand(line string, missRatio, without float64) report.Command {
+	note := fmt.Sprintf("With the marginal-hits rebalancer, %s.", comparison(missRatio, without))
+	return report.Command{Label: forServeOnly, Line: line, Note: note, Aside: true}
 }

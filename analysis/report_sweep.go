@@ -26,10 +26,14 @@ func sweepPage(dir string, sweep *Sweep) (report.Page, error) {
 		return report.Page{}, fmt.Errorf("the sweep in %s has no runs", dir)
 	}
 	lead := leadingGroup(sweep)
-	best, defaults := bestForMemcached(lead.Ranking), defaultsIn(lead.Ranking)
+	defaults, recommended := defaultsIn(lead.Ranking), recommendedIn(lead)
+	best := recommended
+	if best.Defaults {
+		best = bestForMemcached(lead.Ranking)
+	}
 	shown := []Setting{defaults, best}
 	if best.Defaults {
-		shown = []Setting{defaults, bestForMemcached(slices.DeleteFunc(slices.Clone(lead.Ranking), func(s Setting) bool { return s.Defaults }))}
+		shown[1] = firstSetting(lead.Ranking, func(s Setting) bool { return !s.Defaults && !s.ServeOnly })
 	}
 	if lead.Ranking[0].ServeOnly {
 		shown = append(shown, lead.Ranking[0])
@@ -39,15 +43,15 @@ func sweepPage(dir string, sweep *Sweep) (report.Page, error) {
 		return report.Page{}, err
 	}
 	page := report.Page{
-		Kind: "Sweep", Subject: sweep.Trace.Name, Badges: badges(runs...), Finding: lead.Recommendation.Sentence,
-		Detail:   sweepDetail(sweep, lead),
-		Commands: append([]report.Command{{Label: forMemcached, Line: lead.Recommendation.CommandLine}}, serveOnlyCommand(lead.Ranking)...),
-		Tiles:    settingTiles(best, defaults, sweep.Floor),
+		Kind: "Sweep", Subject: sweep.Trace.Name, Badges: badges(runs...), Detail: sweepDetail(sweep, lead),
+		Commands: serveOnlyCommand(lead.Ranking), Tiles: settingTiles(best, defaults, sweep.Floor),
 	}
-	found := notes("", sweep.Diagnoses)
+	advise(&page, lead.Recommendation, recommended)
+	var found []report.Note
 	for _, run := range runs {
 		found = append(found, notes(run.name, run.summary.Diagnoses)...)
 	}
+	found = append(found, notes("", sweep.Diagnoses)...)
 	sections, err := runSections(runs...)
 	page.Sections = slices.Concat([]report.Section{rankingSection(sweep, lead)}, diagnosisSection(found), sections,
 		reproduceSection(sweep.Trace, report.Command{Line: shellescape.QuoteCommand(sweep.Command)}))
@@ -56,13 +60,7 @@ func sweepPage(dir string, sweep *Sweep) (report.Page, error) {
 
 // leadingGroup is the one in which a change of settings gains the most.
 func leadingGroup(sweep *Sweep) Group {
-	gain := func(g Group) float64 {
-		if !g.Recommendation.BeatsDefaults {
-			return 0
-		}
-		return -bestForMemcached(g.Ranking).Change
-	}
-	return slices.MaxFunc(sweep.Groups, func(a, b Group) int { return cmp.Compare(gain(a), gain(b)) })
+	return slices.MinFunc(sweep.Groups, func(a, b Group) int { return cmp.Compare(recommendedIn(a).Change, recommendedIn(b).Change) })
 }
 
 // firstSetting gives the zero Setting, which has no tables, if none matches.
@@ -75,6 +73,11 @@ func firstSetting(ranking []Setting, matches func(Setting) bool) Setting {
 
 func bestForMemcached(ranking []Setting) Setting {
 	return firstSetting(ranking, func(s Setting) bool { return !s.ServeOnly })
+}
+
+// recommendedIn need not be the first: among settings that tie, a sweep picks the safest.
+func recommendedIn(g Group) Setting {
+	return firstSetting(g.Ranking, func(s Setting) bool { return CommandLine(s.config()) == g.Recommendation.CommandLine })
 }
 
 func defaultsIn(ranking []Setting) Setting {
@@ -120,14 +123,11 @@ func serveOnlyCommand(ranking []Setting) []report.Command {
 	if !first.ServeOnly || !first.MissRatio.beats(best.MissRatio) {
 		return nil
 	}
-	return []report.Command{{
-		Label: forServeOnly, Line: CommandLine(first.config()), Aside: true,
-		Note: fmt.Sprintf("With the marginal-hits rebalancer, %s.", comparison(first.MissRatio.Mean, best.MissRatio.Mean)),
-	}}
+	return []report.Command{marginalHitsCommand(CommandLine(first.config()), first.MissRatio.Mean, best.MissRatio.Mean)}
 }
 
 func settingTiles(best, defaults Setting, floor Floor) []report.Tile {
-	tiles := []report.Tile{{Label: "Miss ratio, defaults", Value: percent(defaults.MissRatio.Mean), Note: spreadText(defaults.MissRatio)}}
+	tiles := []report.Tile{{Label: "Miss ratio, defaults", Value: percent(defaults.MissRatio.Mean), Note: "memcached's own classes"}}
 	wasted := report.Tile{Label: "Wasted memory", Value: report.Size(defaults.WastedBytes), Note: "with the defaults"}
 	if !best.Defaults {
 		tiles = append(tiles, report.Tile{Label: "Miss ratio, best", Value: percent(best.MissRatio.Mean), Note: best.Label})
@@ -145,7 +145,7 @@ func spreadText(s Spread) string {
 	case s.Seeds < 2:
 		return "one seed"
 	case percent(s.Min) == percent(s.Max):
-		return fmt.Sprintf("the same for %d seeds", s.Seeds)
+		return "no spread"
 	}
 	return strings.TrimSuffix(percent(s.Min), "%") + " to " + percent(s.Max)
 }
@@ -183,7 +183,7 @@ func defaultsLevel(ranking []Setting) chart.Level {
 func factorPoints(settings []Setting, ignored ...string) (points []report.Point) {
 	for _, s := range settings {
 		if s.Factor > 0 {
-			points = append(points, pointOf(s, s.Factor, flagset.Parse(s.Flags).Without("-f").Without(ignored...), "memcached"))
+			points = append(points, pointOf(s, s.Factor, flagset.Parse(s.Flags).Without("-f").Without(ignored...), "-f alone"))
 		}
 	}
 	return points
@@ -207,7 +207,7 @@ func pointOf(s Setting, x float64, rest flagset.Set, plain string) report.Point 
 func rankingTable(title string, ranking []Setting) report.Table {
 	table := report.Table{
 		Title: title, TextColumns: 2, Caption: "Settings that tie share a rank. A point is 1% of all reads.",
-		Head: []string{"Rank", "Setting", "Miss ratio", "Over the seeds", "Against defaults", "Evictions", "Wasted memory", "p99, modelled"},
+		Head: []string{"Rank", "Setting", "Miss ratio", "Against defaults", "Over the seeds", "Evictions", "Wasted memory", "p99, modelled"},
 	}
 	for i, s := range ranking {
 		if i >= maxRankedRows && !s.Defaults {
@@ -221,7 +221,7 @@ func rankingTable(title string, ranking []Setting) report.Table {
 			change = chart.NoValue
 		}
 		row := report.Row{Strong: s.Rank == 1, Cells: []string{
-			rank, s.Label, percent(s.MissRatio.Mean), spreadText(s.MissRatio), change,
+			rank, s.Label, percent(s.MissRatio.Mean), change, spreadText(s.MissRatio),
 			report.Count(s.Evictions), report.Size(s.WastedBytes), chart.Nanos.Format(float64(s.P99Nanos)),
 		}}
 		if s.ServeOnly {

@@ -15,11 +15,15 @@ func tuningPage(dir string, t *Tuning) (report.Page, error) {
 	if err != nil {
 		return report.Page{}, err
 	}
-	page := report.Page{
-		Kind: "Tuning", Subject: t.Trace.Name, Badges: badges(runs...), Finding: t.Sentence, Detail: heldOutText(t),
-		Commands: []report.Command{{Label: forMemcached, Line: t.CommandLine}},
-		Tiles:    settingTiles(t.Best, t.Baseline, t.Floor),
+	// The tiles give the figures of the finding, which are one seed's.
+	best, baseline := t.Best, t.Baseline
+	if baseline.MissRatio.Mean = t.BaselineMissRatio; t.BeatsDefaults {
+		best.MissRatio.Mean = t.MissRatio
 	}
+	page := report.Page{
+		Kind: "Tuning", Subject: t.Trace.Name, Badges: badges(runs...), Detail: heldOutText(t), Tiles: settingTiles(best, baseline, t.Floor),
+	}
+	advise(&page, t.Recommendation, recommendedBy(t))
 	if t.Target != nil {
 		least := report.Tile{
 			Label: "Least memory for " + percent(t.Target.MissRatio), Value: report.Size(t.MemoryBytes),
@@ -28,7 +32,7 @@ func tuningPage(dir string, t *Tuning) (report.Page, error) {
 		page.Tiles = slices.Insert(page.Tiles, 0, least)
 	}
 	if gain := t.MarginalHits; gain != nil && gain.Gains {
-		page.Commands = append(page.Commands, report.Command{Label: forServeOnly, Line: gain.CommandLine, Note: gain.Sentence, Aside: true})
+		page.Commands = append(page.Commands, marginalHitsCommand(gain.CommandLine, gain.MissRatio, t.MissRatio))
 	}
 	found := notes("", t.Diagnoses)
 	if t.BeatsDefaults {
@@ -40,17 +44,20 @@ func tuningPage(dir string, t *Tuning) (report.Page, error) {
 	return page, err
 }
 
+func recommendedBy(t *Tuning) Setting {
+	if t.BeatsDefaults {
+		return t.Best
+	}
+	return t.Baseline
+}
+
 func heldOutText(t *Tuning) string {
 	h := t.HeldOut
 	if t.Best.Defaults {
 		return fmt.Sprintf("The search replayed %d settings, and none did better than the defaults.", len(t.Candidates))
 	}
-	verdict := "That confirms it."
-	if !h.Confirmed {
-		verdict = "That does not confirm it."
-	}
-	return fmt.Sprintf("The search replayed %d settings on the trace's first %s. On the %s requests that it never saw, its winner missed %s of reads and the defaults %s. %s",
-		len(t.Candidates), chart.Seconds.Format(h.FromSeconds), report.Count(h.Requests), percent(h.MissRatio.Mean), percent(h.BaselineMissRatio.Mean), verdict)
+	return fmt.Sprintf("The search replayed %d settings on the trace's first %s. On the %s requests that it never saw, its winner missed %s of reads and the defaults %s.",
+		len(t.Candidates), chart.Seconds.Format(h.FromSeconds), report.Count(h.Requests), percent(h.MissRatio.Mean), percent(h.BaselineMissRatio.Mean))
 }
 
 func searchSection(t *Tuning) report.Section {

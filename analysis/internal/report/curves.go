@@ -28,8 +28,7 @@ func AgainstFactor(points []Point, about string, levels ...chart.Level) []Figure
 	figures := curves(points, chart.Axis{Label: "Growth factor (-f)"}, "Miss ratio against factor", levels)
 	for i := range figures {
 		f := &figures[i]
-		f.About, f.Chart.Y.Tight = about, true
-		f.Caption += " The scale does not start at zero."
+		f.About = about
 		for _, factor := range f.Chart.At {
 			f.Chart.Captions = append(f.Chart.Captions, fmt.Sprintf("-f %g", factor))
 		}
@@ -48,7 +47,7 @@ func curves(points []Point, x chart.Axis, title string, levels []chart.Level) []
 	if !slices.ContainsFunc(groups, func(g []Point) bool { return g[0].X != g[len(g)-1].X }) {
 		return nil
 	}
-	figure := Figure{Title: title, Caption: "Lower is better."}
+	figure := Figure{Title: title, Caption: "The scale may start above zero."}
 	if len(groups) > maxCurves {
 		figure.Caption += fmt.Sprintf(" The best %d of %d curves are drawn.", maxCurves, len(groups))
 		groups = groups[:maxCurves]
@@ -58,7 +57,7 @@ func curves(points []Point, x chart.Axis, title string, levels []chart.Level) []
 	}
 	slices.Sort(x.Ticks)
 	x.Ticks = slices.Compact(x.Ticks)
-	c := &chart.Chart{X: x, Y: chart.Axis{Label: "Reads that miss", Unit: chart.Ratio}, At: x.Ticks, Style: chart.Points, Levels: levels}
+	c := &chart.Chart{X: x, Y: chart.Axis{Label: "Reads that miss", Unit: chart.Ratio, Tight: true}, At: x.Ticks, Style: chart.Points, Levels: levels}
 	gaps := func() []float64 { return slices.Repeat([]float64{math.NaN()}, len(c.At)) }
 	for i, group := range groups {
 		s := chart.Series{Name: group[0].Curve, Color: chart.Palette[i], Values: gaps(), Low: gaps(), High: gaps()}

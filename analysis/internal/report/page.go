@@ -34,6 +34,8 @@ type Page struct {
 // Command is a command line, with a button that copies it.
 type Command struct {
 	Label, Line, Note string
+	// Cautions are the titles of warnings to read before using it.
+	Cautions []string
 	// Aside sets apart a command that is not for memcached.
 	Aside bool
 }
@@ -85,8 +87,8 @@ type Figure struct {
 	Chart                 *chart.Chart
 	// Instead is shown when the chart has nothing to draw.
 	Instead string
-	// Half figures share a row where there is room.
-	Half bool
+	// Half figures share a row where there is room: two to a row, or with Third three.
+	Half, Third bool
 }
 
 // Table is rows of text. The first TextColumns are words, the rest numbers.

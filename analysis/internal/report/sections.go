@@ -19,10 +19,11 @@ func (r Runs) Sections() []Section {
 // each makes one figure for each run, named for it if there are several.
 func (r Runs) each(figure func(*Run) Figure) (figures []Figure) {
 	var charts []*chart.Chart
-	for _, run := range r.all {
+	for i, run := range r.all {
 		f := figure(run)
-		if len(r.all) > 1 {
-			f.About, f.Half = run.Name, true
+		if n := len(r.all); n > 1 {
+			f.About, f.Third = run.Name, n%3 == 0
+			f.Half = f.Third || i < n&^1 // an odd one out takes a whole row
 		}
 		figures, charts = append(figures, f), append(charts, f.Chart)
 	}

@@ -29,7 +29,7 @@ func (r Runs) sizes() Section {
 
 func sizeFigure(run *Run) Figure {
 	c := &chart.Chart{
-		X: chart.Axis{Label: "Item size with header and key (log scale)", Unit: chart.Bytes, Log: true},
+		X: chart.Axis{Label: "Size with header and key (log scale)", Unit: chart.Bytes, Log: true},
 		Y: chart.Axis{Label: "Share of stores", Unit: chart.Ratio}, Style: chart.Bars, BoundaryName: "a class's chunk size",
 	}
 	figure := Figure{Title: "Sizes of stored items", Chart: c, Instead: "Nothing was stored."}
@@ -98,7 +98,7 @@ func (r *Run) storesUpTo() func(bytes float64) float64 {
 // sizeEdges gives whole-byte edges for bars of about equal width on a log
 // scale. Every chunk size is an edge, so that no bar crosses a class's line.
 func sizeEdges(chunkSizes []float64, low, high float64) []float64 {
-	barWidth := max(math.Log(high/low)/sizeBars, 0.02) // the histogram is no finer
+	barWidth := max(math.Log(high/low)/sizeBars, 0.03) // the histogram is no finer
 	edges := []float64{low}
 	for _, end := range append(slices.Clone(chunkSizes), high) {
 		start := edges[len(edges)-1]

@@ -52,7 +52,11 @@ func (c *Chart) Draw(width, height int) (Picture, error) {
 
 	canvas := vgsvg.New(w, h)
 	area := draw.Crop(draw.New(canvas), 2, -4, 4, -eventStripHeight)
+	// gonum would make room for this label as if a log axis were linear.
+	p.X.Label.Text = " "
 	p.Draw(area)
+	data := p.DataCanvas(area)
+	area.FillText(p.X.Label.TextStyle, vg.Point{X: data.Center().X, Y: area.Min.Y}, c.X.Label)
 	var svg strings.Builder
 	if _, err := canvas.WriteTo(&svg); err != nil {
 		return Picture{}, err
@@ -60,7 +64,6 @@ func (c *Chart) Draw(width, height int) (Picture, error) {
 	// gonum writes a whole document of fixed size; the page needs only its content.
 	content := svg.String()[strings.Index(svg.String(), "<g "):]
 
-	data := p.DataCanvas(area)
 	picture := Picture{
 		SVG: fmt.Sprintf(`<svg viewBox="0 0 %d %d" aria-hidden="true">%s`, width, height, content),
 		Top: int(1000 * (h - data.Max.Y) / h), Bottom: int(1000 * (h - data.Min.Y) / h),
@@ -188,8 +191,5 @@ func (c *Chart) drawMarks(canvas draw.Canvas, p *plot.Plot) {
 	for _, level := range c.Levels {
 		y := toY(level.Value)
 		canvas.StrokeLine2(draw.LineStyle{Color: Ink, Width: 1, Dashes: []vg.Length{4, 4}}, canvas.Min.X, y, canvas.Max.X, y)
-		label := p.X.Tick.Label
-		label.XAlign, label.YAlign, label.Color = draw.XLeft, draw.YBottom, Ink
-		canvas.FillText(label, vg.Point{X: canvas.Min.X + 4, Y: y + 3}, level.Name+" "+c.Y.Unit.Format(level.Value))
 	}
 }
