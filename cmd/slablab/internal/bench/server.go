@@ -130,10 +130,10 @@ func (s *server) lap() (counters, error) {
 
 // fill stores each of the workload's keys once, and checks that the cache overflowed only if it was meant to.
 func (s *server) fill(w workload) error {
-	_ = s.control.SetDeadline(time.Now().Add(patience))
 	var batch []byte
 	for key := 1; key <= w.keys; key++ {
 		if batch = w.appendSet(batch, key, " noreply"); len(batch) >= 256<<10 || key == w.keys {
+			_ = s.control.SetDeadline(time.Now().Add(patience))
 			if _, err := s.control.Write(batch); err != nil {
 				return err
 			}
