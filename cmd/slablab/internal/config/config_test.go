@@ -64,6 +64,7 @@ func TestEveryFormatSaysTheSame(t *testing.T) {
 	}
 	for name, content := range map[string]string{
 		"a.yml":       yaml,
+		"pasted.yml":  "# caf\xe9\n" + strings.ReplaceAll(yaml, ": ", ":\u00a0"),
 		"utf16.txt":   utf16,
 		"windows.yml": "\ufeff" + strings.ReplaceAll(yaml, "\n", "\r\n"),
 		"json":        "\ufeff" + `{"memory-limit": 2000000, "disable-cas": true, "verbose": 2, "listen": "a,b", "extended": ["no_lru_crawler", "slab_sizes=100-200"]}`,
@@ -97,6 +98,9 @@ func TestErrorsNameTheCause(t *testing.T) {
 		"memory-limit:":                    "memory-limit has no value",
 		"memory-limit: {a: 1}":             "not a table",
 		"memory-limit: 1\nmemory_limit: 2": "given twice",
+		"{\n\"a\": 1,}":                    "not valid JSON, line 2",
+		"a = 1\nb = `":                     "not valid TOML, line 2",
+		"\nlisten: caf\xe9":                "line 2 is not UTF-8",
 		"a: [":                             "not valid YAML",
 		"-m 64\n-q":                        "line 2: unknown shorthand flag",
 		"-m 64 megabytes":                  `line 1: "megabytes" is not a flag`,

@@ -2,6 +2,7 @@ package config
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -9,6 +10,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/viper"
@@ -58,8 +60,40 @@ func readText(path string) (string, error) {
 	case strings.Contains(text, "\x00"):
 		return "", fmt.Errorf("%s is not text; save it as UTF-8", path)
 	default:
-		return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), nil
+		return tidy(path, text)
 	}
+}
+
+// tidy mends line ends and the no-break spaces of pasted text. A legacy code
+// page cannot be told from another, so it is allowed only in comments.
+func tidy(path, text string) (string, error) {
+	lines := strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n", "\u00a0", " ").Replace(text), "\n")
+	for i, line := range lines {
+		if utf8.ValidString(line) {
+			continue
+		}
+		if lines[i], _, _ = strings.Cut(line, "#"); !utf8.ValidString(lines[i]) {
+			return "", fmt.Errorf("%s: line %d is not UTF-8; save the file as UTF-8", path, i+1)
+		}
+	}
+	return strings.Join(lines, "\n"), nil
+}
+
+// lineOf returns ", line N" for the parsers whose messages leave it out.
+func lineOf(err error, text string) string {
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return fmt.Sprintf(", line %d", 1+strings.Count(text[:min(int(syntax.Offset), len(text))], "\n"))
+	}
+	if toml, ok := errors.AsType[positioned](err); ok {
+		line, _ := toml.Position()
+		return fmt.Sprintf(", line %d", line)
+	}
+	return ""
+}
+
+type positioned interface {
+	error
+	Position() (line, column int)
 }
 
 func decode(text, extension string) (map[string]any, error) {
@@ -73,7 +107,7 @@ func decode(text, extension string) (map[string]any, error) {
 		if parse := new(viper.ConfigParseError); errors.As(err, parse) {
 			err = parse.Unwrap()
 		}
-		return nil, fmt.Errorf("not valid %s: %w", strings.ToUpper(format), err)
+		return nil, fmt.Errorf("not valid %s%s: %w", strings.ToUpper(format), lineOf(err, text), err)
 	}
 	settings := map[string]any{}
 	for key, value := range v.AllSettings() {
