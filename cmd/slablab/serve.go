@@ -82,7 +82,21 @@ func (c *serveCommand) run() error {
 	for _, warning := range append(config.Warnings(), srv.Warnings()...) {
 		warnf(c.Command, "%s", warning)
 	}
-	return c.serve(ctx, srv, config)
+	if verbosity, _ := c.Flags().GetCount("verbose"); verbosity > 1 {
+		for i, size := range config.ChunkSizes() {
+			fmt.Fprintf(c.ErrOrStderr(), "slab class %3d: chunk size %9d perslab %7d\n", i+1, size, 1<<20/size)
+		}
+	}
+	// The sockets come before the files, which --force replaces: a port that is
+	// taken must not cost a recording.
+	if err = srv.Listen(); err == nil {
+		err = c.serve(ctx, srv, config)
+	}
+	err = errors.Join(err, srv.Close())
+	if path := c.valueOf("pidfile"); path != "" {
+		process.RemovePID(path)
+	}
+	return err
 }
 
 func (c *serveCommand) serve(ctx context.Context, srv *live.Server, config server.Config) error {
@@ -91,20 +105,16 @@ func (c *serveCommand) serve(ctx context.Context, srv *live.Server, config serve
 		return err
 	}
 	defer instruments.discard()
-	options := live.Options{Log: c.ErrOrStderr(), Dedicated: true}
-	instruments.attach(&options)
-	if err := srv.Listen(options); err != nil {
+	if err := srv.Serve(live.Options{Observers: instruments.observers(), Log: c.ErrOrStderr(), Dedicated: true}); err != nil {
 		return err
 	}
-	if path := c.valueOf("pidfile"); path != "" {
-		defer process.RemovePID(path)
+	if err = c.announce(srv); err == nil {
+		instruments.run(ctx)
 	}
-	if err := c.announce(srv); err != nil {
-		return errors.Join(err, srv.Close())
+	if srv.Stop(); err != nil {
+		return err
 	}
-	instruments.run(ctx)
-	srv.Stop()
-	return errors.Join(instruments.finish(), srv.Close())
+	return instruments.finish()
 }
 
 // prepareProcess does what needs root, and then gives root up.

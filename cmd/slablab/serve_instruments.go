@@ -22,6 +22,9 @@ import (
 	"github.com/slablab/slablab/traces"
 )
 
+// Serve finds these by their methods.
+var _, _ live.TurnObserver = (*sim.Meter)(nil), (*tap.Tap)(nil)
+
 // instrumentFlags asks for the ways of watching a live server.
 type instrumentFlags struct {
 	cmd              *cobra.Command
@@ -81,13 +84,14 @@ func (f *instrumentFlags) open(srv *live.Server, config server.Config) (_ *instr
 	return in, err
 }
 
-func (in *instruments) attach(options *live.Options) {
+func (in *instruments) observers() (observers []server.Observer) {
 	if in.meter != nil {
-		options.Observers = append(options.Observers, in.meter)
+		observers = append(observers, in.meter)
 	}
 	if in.recorder != nil {
-		options.Observers = append(options.Observers, tap.New(in.recorder.Record, in.config.Threads()))
+		observers = append(observers, tap.New(in.recorder.Record, in.config.Threads()))
 	}
+	return observers
 }
 
 // run returns when ctx ends or the server stops.

@@ -259,6 +259,11 @@ func TestServeRecordsAndMeasuresWhatReplayRepeats(t *testing.T) {
 	t.Parallel()
 	s := startServing(t, serveCmd(t, "--record", "a.trace", "--anonymize", "--keep-prefix", ":", "--out", "tables"))
 	s.ask(s.dial(), serveWorkload)
+	rival := serveCmd(t, "-l", s.address, "--record", "a.trace", "--force")
+	rival.Dir = s.cmd.Dir
+	if out, err := rival.CombinedOutput(); err == nil {
+		t.Fatalf("a second server took the port, and so the recording:\n%s", out)
+	}
 	s.stop(syscall.SIGTERM)
 	s.logged(`(recorded 8 requests to a.trace, and dropped 0)`)
 

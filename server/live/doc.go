@@ -2,6 +2,7 @@
 // macOS. Each worker is a goroutine with an epoll or kqueue of its own, and each
 // background task is a goroutine that sleeps until it is due.
 //
-// [Start] is all that a test needs. [New] and [Server.Listen] are the same in two
-// steps, for a program that observes the server or gives up root in between.
+// [Start] is all that a test needs. [New], [Server.Listen] and [Server.Serve] are
+// the same in steps, for a program that gives up root before it listens, or
+// observes the server.
 package live

@@ -16,37 +16,53 @@ import (
 	"runtime"
 	"time"
 
+	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/server/internal/engine"
-	"github.com/slablab/slablab/server/internal/settings"
 	"github.com/slablab/slablab/server/live/internal/sys"
 	"github.com/slablab/slablab/server/offheap"
 )
 
-// spareProcessors is how many goroutines can run beside a dedicated server's workers.
-const spareProcessors = 4
+// spareProcessors is how many goroutines can run beside a dedicated server's
+// workers and the background tasks that may be napping at once.
+const spareProcessors = 2
 
-// Listen opens the sockets and starts serving. It may be called once; if it
-// fails, nothing is left open.
-func (s *Server) Listen(options Options) error {
-	if !s.started.IsZero() {
+// Listen opens the sockets; clients wait in their queues until Serve. Even if it
+// fails, the server must be closed.
+func (s *Server) Listen() (err error) {
+	if s.acceptor != nil {
 		return errors.New("live: Listen was called twice")
 	}
-	s.started = time.Now()
-	s.log = log.New(cmp.Or[io.Writer](options.Log, os.Stderr), "", 0)
-	if s.settings.Verbosity > 1 {
-		for i, size := range s.settings.ChunkSizes() {
-			s.log.Printf("slab class %3d: chunk size %9d perslab %7d", i+1, size, settings.PageBytes/size)
-		}
-	}
-	if err := s.build(options); err != nil {
-		s.release()
+	if s.acceptor, err = newAcceptor(s); err != nil {
 		return err
 	}
-	if needed := len(s.workers) + spareProcessors; options.Dedicated && runtime.GOMAXPROCS(0) < needed {
+	for task := range s.settings.Threads {
+		w, err := newWorker(s, task)
+		if err != nil {
+			return err
+		}
+		s.workers = append(s.workers, w)
+	}
+	err = s.bind()
+	s.listening = err == nil
+	return err
+}
+
+// Serve starts the server's goroutines, and returns.
+func (s *Server) Serve(options Options) error {
+	if !s.listening || s.engine != nil {
+		return errors.New("live: Serve must be called once, after Listen")
+	}
+	s.started, s.dedicated = time.Now(), options.Dedicated
+	s.log = log.New(cmp.Or[io.Writer](options.Log, os.Stderr), "", 0)
+	if err := s.buildEngine(options.Observers); err != nil {
+		return err
+	}
+	if needed := len(s.workers) + len(s.sleepers) + spareProcessors; s.dedicated && runtime.GOMAXPROCS(0) < needed {
 		runtime.GOMAXPROCS(needed)
 	}
 	s.open = true
 	for _, w := range s.workers {
+		w.timeTurnsFor(options.Observers)
 		s.tasks.Go(w.run)
 	}
 	s.tasks.Go(s.acceptor.run)
@@ -56,22 +72,9 @@ func (s *Server) Listen(options Options) error {
 	return nil
 }
 
-func (s *Server) build(options Options) (err error) {
-	if s.acceptor, err = newAcceptor(s); err != nil {
-		return err
-	}
-	for task := range s.settings.Threads {
-		w, err := newWorker(s, task, options)
-		if err != nil {
-			return err
-		}
-		s.workers = append(s.workers, w)
-	}
-	if err := s.bind(); err != nil {
-		return err
-	}
+func (s *Server) buildEngine(observers []server.Observer) (err error) {
 	rt := engine.Runtime{
-		Memory: offheap.Memory{HugePages: s.settings.Preallocate}, Observers: options.Observers, Host: s.host(),
+		Memory: offheap.Memory{HugePages: s.settings.Preallocate || s.dedicated}, Observers: observers, Host: s.host(),
 		StartUnixNanos: s.started.UnixNano(), HashSeed: rand.Uint64(), // so that clients cannot aim keys at one bucket
 		Wake: func(task int) {
 			if s.sleepers != nil { // until then no task runs, and each starts with a step
@@ -159,7 +162,7 @@ func describe(transport string, address netip.AddrPort) string {
 	return transport + ":" + address.String()
 }
 
-// release frees whatever build has made.
+// release frees whatever Listen and Serve have made.
 func (s *Server) release() {
 	if s.engine != nil {
 		s.engine.Close()

@@ -20,9 +20,9 @@ import (
 	"github.com/slablab/slablab/server/live/internal/secure"
 )
 
-// A Server is a cache on real sockets. Its life is New, Listen, Stop if its last
-// statistics are wanted, and Close. Once Listen has returned, any goroutine may
-// call any method.
+// A Server is a cache on real sockets. Its life is New, Listen, Serve, Stop if
+// its last statistics are wanted, and Close. Once Serve has returned, any
+// goroutine may call any method.
 type Server struct {
 	settings     settings.Settings
 	endpoints    []endpoint
@@ -31,6 +31,8 @@ type Server struct {
 	tls          tlsCounters
 	log          *log.Logger
 
+	listening bool
+	dedicated bool
 	started   time.Time
 	engine    *engine.Engine
 	workers   []*worker
@@ -42,8 +44,9 @@ type Server struct {
 	stopping atomic.Bool
 	done     chan struct{}
 
-	mu   sync.RWMutex // readers use the engine; Close frees it
-	open bool
+	mu     sync.RWMutex // readers use the engine; Close frees it
+	open   bool         // from Serve to Close
+	closed bool
 }
 
 // Options are the choices that memcached has no flag for.
@@ -54,8 +57,8 @@ type Options struct {
 	// Log receives what -v and -vv print. If nil, that is standard error.
 	Log io.Writer
 	// Dedicated says that the process exists for this server. It raises
-	// GOMAXPROCS so that busy workers can wait for sockets without handing their
-	// threads back to Go's scheduler, which saves a good part of their time.
+	// GOMAXPROCS so that busy tasks can wait without handing their threads back
+	// to Go's scheduler, and keeps items in huge pages.
 	Dedicated bool
 }
 
@@ -79,11 +82,14 @@ func Start(flags ...string) (*Server, error) {
 		return nil, err
 	}
 	s, err := New(config)
-	if err == nil {
-		err = s.Listen(Options{})
-	}
 	if err != nil {
 		return nil, err
+	}
+	if err = s.Listen(); err == nil {
+		err = s.Serve(Options{})
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
@@ -170,16 +176,17 @@ func (s *Server) beginStop() {
 
 // Close stops the server, ends its connections and frees its sockets and memory.
 // It fails if the system ever refused memory that -m allowed.
-func (s *Server) Close() error {
+func (s *Server) Close() (err error) {
 	s.Stop()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !s.open {
-		return nil
+	if s.open {
+		err = s.engine.Err()
 	}
-	s.open = false
-	err := s.engine.Err()
-	s.release()
+	if !s.closed {
+		s.release()
+	}
+	s.listening, s.open, s.closed = false, false, true
 	return err
 }
 

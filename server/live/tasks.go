@@ -33,6 +33,11 @@ func (l *loop) proceed() bool {
 	return !l.server.stopping.Load()
 }
 
+// maxNap is the longest sleep that a dedicated server takes in the system rather
+// than on a Go timer. A busy maintainer sleeps 1 ms at a time, and a timer costs
+// several thread switches, and is no finer than that. A wake does not end a nap.
+const maxNap = 4 * time.Millisecond
+
 // A sleeper is a background task, which waits only for its time or a wake.
 type sleeper struct {
 	server *Server
@@ -56,11 +61,15 @@ func (t *sleeper) run() {
 	defer timer.Stop()
 	for !s.stopping.Load() {
 		nowNanos := s.nowNanos()
-		switch nextNanos := s.engine.Step(t.task, nowNanos); {
+		nextNanos := s.engine.Step(t.task, nowNanos)
+		switch sleep := time.Duration(nextNanos - nowNanos); {
 		case nextNanos == engine.Never:
 			<-t.woken
-		case nextNanos > nowNanos:
-			timer.Reset(time.Duration(nextNanos - nowNanos))
+		case sleep <= 0:
+		case sleep <= maxNap && s.dedicated:
+			sys.Nap(sleep)
+		default:
+			timer.Reset(sleep)
 			select {
 			case <-t.woken:
 			case <-timer.C:

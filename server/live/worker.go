@@ -5,6 +5,7 @@ package live
 import (
 	"time"
 
+	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/server/internal/engine"
 	"github.com/slablab/slablab/server/live/internal/sys"
 )
@@ -25,8 +26,7 @@ const (
 // it. Only its goroutine touches it and its sockets, but for wake.
 type worker struct {
 	loop
-	task      int
-	dedicated bool
+	task int
 
 	sockets         []readier // by descriptor
 	datagramSockets []*datagramSocket
@@ -43,32 +43,38 @@ type worker struct {
 // A readier is a socket as its worker sees it.
 type readier interface{ ready() }
 
-func newWorker(s *Server, task int, options Options) (*worker, error) {
+func newWorker(s *Server, task int) (*worker, error) {
 	poller, err := sys.NewPoller()
 	if err != nil {
 		return nil, err
 	}
-	w := &worker{loop: loop{server: s, poller: poller}, task: task, dedicated: options.Dedicated}
+	w := &worker{loop: loop{server: s, poller: poller}, task: task}
 	if s.certificates != nil {
 		w.gather = make([]byte, s.settings.TLS.WriteBytes)
-	}
-	for _, observer := range options.Observers {
-		if turns, ok := observer.(TurnObserver); ok {
-			w.turnObservers = append(w.turnObservers, turns)
-		}
 	}
 	return w, nil
 }
 
+func (w *worker) timeTurnsFor(observers []server.Observer) {
+	for _, observer := range observers {
+		if turns, ok := observer.(TurnObserver); ok {
+			w.turnObservers = append(w.turnObservers, turns)
+		}
+	}
+}
+
 func (w *worker) run() {
+	var busyNanos int64 // when a connection was last ready
 	for readyCount := 0; w.proceed(); {
 		timeout := time.Duration(-1)
 		if more := w.serve(readyCount + extraTurns); more || len(w.buffered) > 0 {
 			timeout = 0
-		} else if w.dedicated && readyCount > 0 {
+		} else if w.server.dedicated && w.polledNanos-busyNanos < int64(holdTime) {
 			timeout = holdTime
 		}
-		readyCount = w.poll(timeout)
+		if readyCount = w.poll(timeout); readyCount > 0 {
+			busyNanos = w.polledNanos
+		}
 	}
 }
 

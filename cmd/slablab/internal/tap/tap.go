@@ -57,19 +57,29 @@ func (t *Tap) Observe(e *server.Event) {
 	r.Key, r.Client, r.Continues = e.Key, uint32(e.Conn), e.Continues
 	r.Op, r.Outcome = ops[e.Op], outcomes[e.Status]
 	r.ValueBytes, r.Flags, r.TTLSeconds = uint32(e.ValueBytes), e.ClientFlags, uint32(min(max(e.TTLSeconds, 0), math.MaxUint32))
-	if e.TTLSeconds >= 0 {
-		t.record(e.Source, r)
+	if e.TTLSeconds < 0 {
+		t.bury(e.Source, r)
+	}
+	t.record(e.Source, r)
+}
+
+// bury rewrites a request that gives its key an expiry in the past, which a row
+// cannot hold, as what it does: it removes the key.
+func (t *Tap) bury(worker int, r *traces.Request) {
+	switch r.Op {
+	case traces.Set, traces.Add, traces.Replace, traces.Cas, traces.Touch, traces.Gat:
+	default:
+		return // the other commands leave the expiry alone
+	}
+	if r.Outcome != traces.Hit {
+		r.TTLSeconds = 1 // should it succeed in a replay, the nearest thing
 		return
 	}
-	// A row cannot hold an expiry in the past. What it does is remove the key.
 	if r.Op == traces.Gat {
 		r.Op = traces.Get
-		t.record(e.Source, r)
+		t.record(worker, r)
 	}
-	if r.Outcome == traces.Hit {
-		r.Op, r.Outcome, r.Continues, r.ValueBytes, r.Flags = traces.Delete, traces.Unknown, false, 0, 0
-		t.record(e.Source, r)
-	}
+	r.Op, r.Outcome, r.Continues, r.ValueBytes, r.Flags = traces.Delete, traces.Unknown, false, 0, 0
 }
 
 // Served ends a turn.

@@ -2,6 +2,7 @@ package sys
 
 import (
 	"net/netip"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -34,6 +35,9 @@ func prepare(fd int, err error) (int, error) {
 	}
 	return fd, nil
 }
+
+// Nap sleeps.
+func Nap(duration time.Duration) { time.Sleep(duration) }
 
 // ReceiveQueue returns 0: NAPI ids are Linux's.
 func ReceiveQueue(int) int { return 0 }

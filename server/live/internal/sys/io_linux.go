@@ -2,6 +2,7 @@ package sys
 
 import (
 	"net/netip"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -54,6 +55,21 @@ func newSocket(family, kind int) (int, error) {
 func accept(listener int) (int, netip.AddrPort, error) {
 	fd, peer, err := unix.Accept4(listener, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC)
 	return fd, addrPortOf(peer), err
+}
+
+// Nap sleeps while keeping the goroutine's place in Go's scheduler. It returns
+// to Go code whenever the runtime signals, so it holds up no collection.
+func Nap(duration time.Duration) {
+	for left := unix.NsecToTimespec(int64(duration)); !sleep(&left); {
+	}
+}
+
+// sleep is not inlined because a function call is where a goroutine yields.
+//
+//go:noinline
+func sleep(left *unix.Timespec) (done bool) {
+	_, _, errno := unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(left)), uintptr(unsafe.Pointer(left)), 0)
+	return errno != unix.EINTR
 }
 
 // ReceiveQueue returns the NAPI id of the network card queue that fd's packets
