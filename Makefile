@@ -10,7 +10,7 @@ build:
 demo: build
 	@mkdir -p out/demo
 	$(SLABLAB) trace gen peaks -o out/demo/peaks.trace --force
-	$(SLABLAB) sweep out/demo/peaks.trace -m 64 -f 1.07,1.15,1.25,1.5,2 --seeds 3 --out out/demo/sweep --force
+	$(SLABLAB) sweep out/demo/peaks.trace -m 64 -f 1.07,1.15,1.25,1.5,2 --seeds 2 --out out/demo/sweep --force
 
 test:
 	$(GO) test ./...
