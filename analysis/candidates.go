@@ -31,8 +31,6 @@ var (
 type proposer struct {
 	defaults server.Config
 	sizes    []layout.Size
-	// memoryBytes is the memory that is replayed, which --sample scales down.
-	memoryBytes int64
 }
 
 // proposal is a setting and the memory that it needs for the resident items.
@@ -52,7 +50,7 @@ func (p proposer) propose() []server.Config {
 		}
 	}
 	// The price of a class runs from less than it wastes to a large share of the cache.
-	m := p.memoryBytes
+	m := base.MemoryBytes()
 	low, middle := min(layout.PageBytes/2, m/1024), m/128
 	for _, price := range []int64{low, m / 384, middle, m / 48, m / 16} {
 		add(p.listed(base, price))
@@ -73,7 +71,7 @@ func (p proposer) propose() []server.Config {
 }
 
 func (p proposer) population(config server.Config) layout.Population {
-	return layout.Resident(p.sizes, p.memoryBytes, flagset.Of(config).ItemMaxBytes(), slices.Max(config.ChunkSizes()))
+	return layout.Resident(p.sizes, config.MemoryBytes(), flagset.Of(config).ItemMaxBytes(), slices.Max(config.ChunkSizes()))
 }
 
 // byCost gives the order that decides between settings whose replays are equal.

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"os"
 	"path/filepath"
 	"regexp"
 	"runtime/debug"
@@ -31,7 +32,7 @@ const (
 )
 
 var (
-	runName   = regexp.MustCompile(`^m\d+.*-seed\d+-[0-9a-f]{12}$`)
+	runName   = regexp.MustCompile(`^(m\d+.*|floor)-seed\d+-[0-9a-f]{12}$`)
 	unsafeRun = regexp.MustCompile(`[^a-zA-Z0-9.]+`)
 )
 
@@ -70,18 +71,29 @@ func (b *bench) plan() plan {
 	return p
 }
 
-// build tells one slablab from another, whose runs might differ.
+// build tells one slablab from another, whose runs might differ. Where the
+// module's version does not settle that, the program's bytes do.
 var build = sync.OnceValue(func() string {
-	info, ok := debug.ReadBuildInfo()
-	if !ok {
-		return "unknown"
-	}
-	for _, module := range append(info.Deps, &info.Main) {
-		if module.Path == "github.com/slablab/slablab" {
-			return module.Version
+	version := "(devel)"
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, module := range append(info.Deps, &info.Main) {
+			if module.Path == "github.com/slablab/slablab" && module.Replace == nil {
+				version = module.Version
+			}
 		}
 	}
-	return info.Main.Version
+	if strings.HasPrefix(version, "v") && !strings.HasSuffix(version, "+dirty") {
+		return version
+	}
+	path, _ := os.Executable() // without it, such builds are taken to be alike
+	program, err := os.Open(path)
+	if err != nil {
+		return version
+	}
+	defer program.Close() //nolint:errcheck // only read
+	hash := xxh3.New()
+	_, _ = io.Copy(hash, program) // a short read only makes the build look new
+	return fmt.Sprintf("%s %016x", version, hash.Sum64())
 })
 
 // keptJobs returns config's runs on the whole trace, one for each seed, with tables.
@@ -129,14 +141,25 @@ func (b *bench) intern(j job, keep bool) *job {
 	identity, _ := json.Marshal([]any{build(), b.trace, b.plan().Outcome, j}) // plain data
 	hash := fmt.Sprintf("%016x", xxh3.Hash(identity))
 	if keep {
-		name := strings.Join(namingMemory(j.config, j.Flags), " ")
-		name = unsafeRun.ReplaceAllString(strings.NewReplacer("-m ", "m", "-f ", "f", "-n ", "n", "-o ", "").Replace(name), "-")
-		j.Dir = fmt.Sprintf("%s/%s-seed%d-%s", runsDir, strings.TrimRight(name[:min(len(name), 48)], "-"), j.Seed, hash[:12])
+		j.Dir = fmt.Sprintf("%s/%s-seed%d-%s", runsDir, j.shortName(), j.Seed, hash[:12])
 	}
 	if b.jobs[hash+j.Dir] == nil {
 		b.jobs[hash+j.Dir] = &j
 	}
 	return b.jobs[hash+j.Dir]
+}
+
+// isFloor needs no flag of its own: a cache that large would be the floor in any grid.
+func (j *job) isFloor() bool { return j.config.MemoryBytes() == floorMemoryBytes }
+
+// shortName is for people who list the folder, as in m64-f1.07.
+func (j *job) shortName() string {
+	if j.isFloor() {
+		return "floor"
+	}
+	name := strings.Join(namingMemory(j.config, j.Flags), " ")
+	name = unsafeRun.ReplaceAllString(strings.NewReplacer("-m ", "m", "-f ", "f", "-n ", "n", "-o ", "").Replace(name), "-")
+	return strings.TrimRight(name[:min(len(name), 48)], "-")
 }
 
 // load reports whether the job is done, now or at an earlier start. Tables that
@@ -155,7 +178,7 @@ func (p plan) play(ctx context.Context, j *job, file io.ReaderAt, out string, ad
 	o := p.Outcome
 	options := Options{TracePaths: p.TracePaths, Words: p.Words, Force: true, Replay: sim.Options{
 		Server: j.config, Seed: j.Seed, Sample: j.Sample, Warmup: o.Warmup, Interval: o.Interval, FillTTL: o.FillTTL,
-		Fill: o.Fill, Profile: o.Profile, KeepValues: o.KeepValues && j.config.MemoryBytes() < floorMemoryBytes,
+		Fill: o.Fill, Profile: o.Profile, KeepValues: o.KeepValues && !j.isFloor(),
 	}}
 	if j.Dir != "" {
 		options.Out = filepath.Join(out, j.Dir)

@@ -97,7 +97,7 @@ func (b *bench) memoryNeeded(j *job) int64 {
 		itemBytes += keyBytes + slotKeyBytes
 	}
 	needed := min(items, b.survey.Keys()) * itemBytes
-	if b.Replay.KeepValues && j.config.MemoryBytes() < floorMemoryBytes {
+	if b.Replay.KeepValues && !j.isFloor() {
 		needed += min(j.config.MemoryBytes(), 2*filled+maxClasses*layout.PageBytes)
 	}
 	return runOverheadBytes + int64(float64(needed)*shareOf(j.Sample))

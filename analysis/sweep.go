@@ -114,11 +114,26 @@ func (b *bench) merge(points []point, floor *job) *Sweep {
 	slices.SortStableFunc(sweep.Groups, func(a, b Group) int { return cmp.Compare(a.MemoryBytes, b.MemoryBytes) })
 	for i := range sweep.Groups {
 		group := &sweep.Groups[i]
+		numberRepeatedLabels(group.Ranking)
 		rank(group.Ranking)
 		group.Recommendation = group.recommend()
 	}
 	sweep.Diagnoses = sweepDiagnoses(sweep.Groups)
 	return sweep
+}
+
+// numberRepeatedLabels tells apart, by their order in the grid, lists of classes
+// that are too long to show and equally long.
+func numberRepeatedLabels(settings []Setting) {
+	total, seen := map[string]int{}, map[string]int{}
+	for _, s := range settings {
+		total[s.Label]++
+	}
+	for i, s := range settings {
+		if seen[s.Label]++; total[s.Label] > 1 {
+			settings[i].Label += fmt.Sprintf(" #%d", seen[s.Label])
+		}
+	}
 }
 
 func keyOf(config server.Config) string { return strings.Join(config.Flags(), " ") }

@@ -64,8 +64,10 @@ type bracket struct {
 // replays two sizes a round however many cores there are, so that the answer
 // does not depend on them.
 func (t *tuner) leastMemory(ctx context.Context, config server.Config, target float64, probes ...int64) (server.Config, error) {
-	// Sizes that the other flags forbid count as too small.
-	b := bracket{short: max(int64(2*flagset.Of(config).ItemMaxBytes()-1)/mebibyte, 0), shortRatio: 1}
+	// Sizes that the other flags forbid count as too small, as -I does any that,
+	// once sampled, is under twice itself.
+	leastMiB := (2*flagset.Of(config).ItemMaxBytes() + mebibyte - 1) / mebibyte
+	b := bracket{short: int64(math.Ceil(float64(leastMiB)/shareOf(t.Replay.Sample))) - 1, shortRatio: 1}
 	for round := 0; b.enough == 0 || b.enough-b.short > max(b.enough/memoryPrecision, 1); round++ {
 		if round > 0 {
 			probes = b.probes(target, round%3 == 0)

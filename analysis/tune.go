@@ -127,7 +127,7 @@ func (t *tuner) searchJobs(config server.Config, seeds int) (jobs []*job) {
 
 // search replays every candidate once, and the best few with every seed.
 func (t *tuner) search(ctx context.Context) error {
-	configs := proposer{t.defaults, t.sizes, t.defaults.MemoryBytes()}.propose()
+	configs := proposer{t.defaults, t.sizes}.propose()
 	if len(configs) == 0 {
 		return errors.New("the flags given leave no other classes to try: leave out -L, or raise -m")
 	}

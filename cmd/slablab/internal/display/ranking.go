@@ -48,11 +48,14 @@ func (s Screen) Sweep(sweep *analysis.Sweep, reportPath string) {
 
 // Tuning prints the search, its confirmation and the command line.
 func (s Screen) Tuning(tuning *analysis.Tuning, reportPath string) {
-	held := tuning.HeldOut
+	held, searchedBytes := tuning.HeldOut, tuning.MemoryBytes
+	if tuning.Target != nil {
+		searchedBytes = tuning.Target.BaselineMemoryBytes
+	}
 	facts := table{align: "ll"}
 	facts.add("Trace", traceName(tuning.Trace))
-	facts.add("Search", fmt.Sprintf("%s replayed on the first %s, emulating memcached %s",
-		counted(len(tuning.Candidates), "setting"), span(held.FromSeconds), tuning.Release))
+	facts.add("Search", fmt.Sprintf("%s replayed on the first %s at -m %d, emulating memcached %s",
+		counted(len(tuning.Candidates), "setting"), span(held.FromSeconds), searchedBytes>>20, tuning.Release))
 	facts.add("Floor", floorLine(tuning.Floor))
 	facts.add("Report", Plain(reportPath))
 	facts.print(s.Out, "")
