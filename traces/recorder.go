@@ -17,6 +17,10 @@ import (
 const (
 	drainEvery     = 10 * time.Millisecond
 	drainsPerFlush = 100 // so that a crash loses about a second
+
+	// Compression is most of the cost of recording. Above this many requests a
+	// second from each worker, it would take a share of the CPU that shows.
+	compressedRatePerLane = 100_000
 )
 
 // RecorderOptions say how to record.
@@ -157,7 +161,8 @@ func (r *Recorder) flush() {
 	if r.encoder.Rows() == 0 {
 		return
 	}
-	batch, err := r.encoder.Flush()
+	busy := r.batched == native.BatchRows && r.encoder.SpanNanos() < r.batched*1e9/(compressedRatePerLane*int64(len(r.lanes)))
+	batch, err := r.encoder.Flush(!busy)
 	if err == nil {
 		err = r.files.Append(batch)
 	}

@@ -151,6 +151,21 @@ func TestRecorderOutlivesAFullDisk(t *testing.T) {
 	wantWarnings(t, info, "recorded: 5,000", "cut short")
 }
 
+func TestRecorderCompressesUnlessBusy(t *testing.T) {
+	for gapNanos, wantCompressed := range map[int64]bool{20_000: true, 5_000: false} {
+		m := newManualRecorder(t, RecorderOptions{Lanes: 1})
+		for i := range int64(native.BatchRows) {
+			m.Record(0, &Request{TimeNanos: i * gapNanos, Key: []byte("the same key")})
+		}
+		must(t, m.finish())
+		stat, err := os.Stat(m.path)
+		must(t, err)
+		if requests, _ := readRecording(t, m.path); len(requests) != native.BatchRows || (stat.Size() < 20*native.BatchRows) != wantCompressed {
+			t.Errorf("%d ns apart: %d requests in %d bytes", gapNanos, len(requests), stat.Size())
+		}
+	}
+}
+
 func TestRecorderRotates(t *testing.T) {
 	const rotateBytes = 20_000
 	m := newManualRecorder(t, RecorderOptions{Lanes: 1, RotateBytes: rotateBytes})

@@ -176,7 +176,7 @@ func (w *Writer) Warnings() []string { return w.losses.Warnings() }
 
 func (w *Writer) flush() error {
 	if w.native != nil {
-		batch, err := w.native.Flush()
+		batch, err := w.native.Flush(true)
 		if err != nil {
 			return err
 		}

@@ -60,9 +60,9 @@ func legend(names []string, more string) arrow.Metadata {
 type Encoder struct {
 	Header []byte
 
-	schema *arrow.Schema
-	stream *ipc.Writer
-	out    bytes.Buffer
+	schema            *arrow.Schema
+	compressed, plain *ipc.Writer
+	out               bytes.Buffer
 
 	times                            []int64
 	clients, valueBytes, flags, ttls []uint32
@@ -79,12 +79,16 @@ func NewEncoder(origin string) (*Encoder, error) {
 		return nil, err
 	}
 	e.Header = bytes.Clone(bytes.TrimSuffix(e.out.Bytes(), []byte(EndOfStream)))
-	e.stream = ipc.NewWriter(&e.out, ipc.WithSchema(e.schema), ipc.WithLZ4(), ipc.WithAllocator(&reusingAllocator{}))
+	e.plain = ipc.NewWriter(&e.out, ipc.WithSchema(e.schema))
+	e.compressed = ipc.NewWriter(&e.out, ipc.WithSchema(e.schema), ipc.WithLZ4(), ipc.WithAllocator(&reusingAllocator{}))
 	return e, nil
 }
 
 // Rows returns the number of rows since the last Flush.
 func (e *Encoder) Rows() int { return len(e.times) }
+
+// SpanNanos returns the time from the first of those rows to the last.
+func (e *Encoder) SpanNanos() int64 { return e.times[len(e.times)-1] - e.times[0] }
 
 // Add copies request into the next batch.
 func (e *Encoder) Add(request *row.Request) {
@@ -114,7 +118,7 @@ func (e *Encoder) AddGap(timeNanos, lost int64) {
 }
 
 // Flush returns the rows added since the last call as one batch, valid until the next call.
-func (e *Encoder) Flush() ([]byte, error) {
+func (e *Encoder) Flush(compress bool) ([]byte, error) {
 	rows := e.Rows()
 	if rows == 0 {
 		return nil, nil
@@ -133,7 +137,11 @@ func (e *Encoder) Flush() ([]byte, error) {
 		columns[i] = array.MakeFromData(array.NewData(fields[i].Type, rows, buffers, nil, 0, 0))
 	}
 	e.out.Reset()
-	err := e.stream.Write(array.NewRecord(e.schema, columns, int64(rows)))
+	stream := e.plain
+	if compress {
+		stream = e.compressed
+	}
+	err := stream.Write(array.NewRecord(e.schema, columns, int64(rows)))
 
 	e.times, e.clients, e.ops, e.keyEnds, e.keys = e.times[:0], e.clients[:0], e.ops[:0], e.keyEnds[:1], e.keys[:0]
 	e.valueBytes, e.flags, e.ttls, e.outcomes, e.continues = e.valueBytes[:0], e.flags[:0], e.ttls[:0], e.outcomes[:0], e.continues[:0]
