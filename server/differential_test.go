@@ -21,23 +21,23 @@ var differentialSeeds = flag.Uint64("differential-seeds", 12, "how many seeds to
 const steadyFlags = "-t 1 -o no_lru_maintainer,no_lru_crawler"
 
 func TestRepliesEqualMemcached1618s(t *testing.T) {
-	compareReplies(t, peertest.Find(t, "memcached"), "1.6.18")
+	compareReplies(t, "1.6.18", memcachedAt(peertest.Find(t, "memcached")))
 }
 
 func TestRepliesEqualMemcached1645s(t *testing.T) {
-	compareReplies(t, peertest.NewMemcached(t), "1.6.45")
+	compareReplies(t, "1.6.45", memcachedAt(peertest.NewMemcached(t)))
 }
 
-func compareReplies(t *testing.T, path, release string) {
+func memcachedAt(path string) func(*testing.T) string {
+	return func(t *testing.T) string { return peertest.Memcached(t, path, strings.Fields(steadyFlags)...) }
+}
+
+// compareReplies compares a server in virtual time with one that start runs with steadyFlags.
+func compareReplies(t *testing.T, release string, start func(*testing.T) (address string)) {
 	for seed := range *differentialSeeds {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
-			address := peertest.Memcached(t, path, strings.Fields(steadyFlags)...)
 			g := requests{rand.New(rand.NewPCG(seed, 0)), release != "1.6.18"}
-			r := newRig(t, steadyFlags+" --emulate "+release)
-			pairs := [2]*pair{{address: address, rig: r}, {address: address, rig: r, binary: true}}
-			if version := pairs[0].exchange(t, g, "")[0]; version != "VERSION "+release+"\r\n" {
-				peertest.Missing(t, "memcached "+release)
-			}
+			pairs := newPairs(t, g, release, start(t))
 			for i := range 400 {
 				p := pairs[g.IntN(3)/2]
 				batch := g.batch(p.binary)
@@ -47,6 +47,16 @@ func compareReplies(t *testing.T, path, release string) {
 			}
 		})
 	}
+}
+
+// newPairs starts a virtual server, and returns a text and a binary pair.
+func newPairs(t *testing.T, g requests, release, address string) [2]*pair {
+	r := newRig(t, steadyFlags+" --emulate "+release)
+	pairs := [2]*pair{{address: address, rig: r}, {address: address, rig: r, binary: true}}
+	if version := pairs[0].exchange(t, g, "")[0]; version != "VERSION "+release+"\r\n" {
+		peertest.Missing(t, "memcached "+release)
+	}
+	return pairs
 }
 
 // pair is one connection to each server.

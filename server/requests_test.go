@@ -12,8 +12,7 @@ import (
 // the start of a command, or closed.
 type requests struct {
 	*rand.Rand
-	// later allows what 1.6.18 lacks, and leaves out malformed text: 1.6.45's
-	// new parser words many errors differently.
+	// later allows what 1.6.18 lacks.
 	later bool
 }
 
@@ -179,8 +178,10 @@ func (g requests) batch(useBinary bool) string {
 	var batch string
 	switch g.IntN(6) {
 	case 0:
-		if useBinary || !g.later {
-			return malformed()
+		// 1.6.45 ends its refusal of a long key in a get twice, and gives the CAS
+		// of an ms with a bad value to the next set.
+		if request := malformed(); !g.later || !strings.HasPrefix(request, "get a k") && !strings.HasPrefix(request, "ms a 1 ") {
+			return request
 		}
 	case 1, 2:
 		batch = first()

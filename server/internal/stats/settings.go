@@ -49,6 +49,9 @@ func (p *page) settings() {
 	p.tlsSettings()
 	p.value("num_napi_ids", s.NAPIIDs)
 	p.value("memory_file", "(null)")
+	if s.Release == settings.Release1645 {
+		p.value("client_flags_size", 4)
+	}
 	p.value("rebalancer", s.Rebalancer)
 }
 
