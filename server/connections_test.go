@@ -64,6 +64,23 @@ func TestAClientThatNeverReadsHoldsLittleAndHarmsNobody(t *testing.T) {
 	}
 }
 
+func TestAHugeGetTakesTurnsWithOtherClients(t *testing.T) {
+	const keys = 100_000
+	r := newRig(t, "-t 1")
+	greedy, other := r.Dial(), r.Dial()
+	r.expect(greedy, "get"+strings.Repeat(" k", keys), "")
+	greedy.Send([]byte("\r\n"))
+	other.Send([]byte("mn\r\n"))
+	r.Runnable(nil)
+	r.Run(0)
+	r.Run(0)
+	if reply, misses := string(other.Take()), r.stat("get_misses"); reply != "MN\r\n" || misses == "0" || misses == strconv.Itoa(keys) {
+		t.Errorf("the other client has %q after %s of %d keys", reply, misses, keys)
+	}
+	r.expect(greedy, "", "END\r\n")
+	r.expectStat("get_misses", strconv.Itoa(keys))
+}
+
 func TestEndlessLinesEndTheirConnection(t *testing.T) {
 	r := newRig(t, "")
 	for line, want := range map[string]string{
@@ -191,6 +208,13 @@ func (l *loop) Write(segments [][]byte) (n int, err error) {
 
 func BenchmarkPipeline(b *testing.B) {
 	turn := pipelineTurn(b, bytes.Repeat([]byte("get key:0000000001\r\n"), 16))
+	for b.Loop() {
+		turn()
+	}
+}
+
+func BenchmarkPipelinedSets(b *testing.B) {
+	turn := pipelineTurn(b, bytes.Repeat([]byte(setRequest("key:0000000001", 200)), 16))
 	for b.Loop() {
 		turn()
 	}

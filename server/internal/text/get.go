@@ -68,6 +68,9 @@ func admitKeys(c *client.Client, keys []byte) bool {
 	return true
 }
 
+// maxKeysPerTurn keeps a huge get, even of missing keys, from delaying its worker's other clients.
+const maxKeysPerTurn = 2048
+
 // multiGet answers keys until the replies are full, and goes on once they are written.
 type multiGet struct {
 	keys    []byte
@@ -76,13 +79,16 @@ type multiGet struct {
 }
 
 func (g *multiGet) Next(c *client.Client) client.StreamState {
-	for out := c.Out; len(g.keys) > 0; g.read.Continues = true {
+	for out, count := c.Out, 0; len(g.keys) > 0; count++ {
+		if count == maxKeysPerTurn || count > 0 && out.Full() {
+			return client.Flowing
+		}
 		var key []byte
 		if key, g.keys = cutWord(g.keys); len(key) == 0 {
 			break
 		}
 		it, cas := c.Fetch(key, g.read)
-		if it == nil {
+		if g.read.Continues = true; it == nil {
 			continue
 		}
 		out.String("VALUE ")
@@ -95,10 +101,6 @@ func (g *multiGet) Next(c *client.Client) client.StreamState {
 		out.EndLine()
 		out.Value(it)
 		out.EndLine()
-		if len(g.keys) > 0 && out.Full() {
-			g.read.Continues = true
-			return client.Flowing
-		}
 	}
 	c.Out.String("END\r\n")
 	if !c.Is1645() {
