@@ -5,6 +5,7 @@ import (
 	"github.com/slablab/slablab/server/internal/event"
 	"github.com/slablab/slablab/server/internal/item"
 	"github.com/slablab/slablab/server/internal/stats"
+	"github.com/slablab/slablab/server/internal/wire"
 )
 
 // dispatchRetrieval runs get, gets, gat and gats, whose keys may be any number,
@@ -44,7 +45,8 @@ func get(c *client.Client, keys []byte, read client.Read, withCAS bool) {
 	if (len(keys) > item.MaxKeyBytes || len(keys) > c.MaxReplies) && !admitKeys(c, keys) {
 		return
 	}
-	g := multiGet{keys: keys, read: read, withCAS: withCAS}
+	var g multiGet // filled in place: copying a literal stalls on its own stores
+	g.keys, g.read.Op, g.read.Expiry, g.withCAS = keys, read.Op, read.Expiry, withCAS
 	if g.Next(c) == client.Flowing {
 		rest := g // only a long reply pays for the heap
 		c.Stream = &rest
@@ -91,18 +93,17 @@ func (g *multiGet) Next(c *client.Client) client.StreamState {
 		if g.read.Continues = true; it == nil {
 			continue
 		}
-		out.String("VALUE ")
-		out.Bytes(key)
-		out.Number(" ", uint64(it.ClientFlags()))
-		out.Number(" ", uint64(it.ValueBytes()))
+		text := append(append(out.Text, "VALUE "...), key...)
+		text = wire.AppendNumber(append(text, ' '), uint64(it.ClientFlags()))
+		text = wire.AppendNumber(append(text, ' '), uint64(it.ValueBytes()))
 		if g.withCAS {
-			out.Number(" ", cas)
+			text = wire.AppendNumber(append(text, ' '), cas)
 		}
-		out.EndLine()
+		out.Text = append(text, crlf...)
 		out.Value(it)
 		out.EndLine()
 	}
-	c.Out.String("END\r\n")
+	c.Out.Text = append(c.Out.Text, "END\r\n"...)
 	if !c.Is1645() {
 		c.Out.Settle(c.Session)
 	}

@@ -58,11 +58,20 @@ func (r *Replies) EndLine() { r.Text = append(r.Text, '\r', '\n') }
 
 // Number appends a prefix and a number.
 func (r *Replies) Number(prefix string, n uint64) {
-	if r.String(prefix); n < 10 {
-		r.Text = append(r.Text, '0'+byte(n))
-	} else {
-		r.Text = strconv.AppendUint(r.Text, n, 10)
+	r.Text = AppendNumber(append(r.Text, prefix...), n)
+}
+
+// AppendNumber appends a number. Most are flags and lengths, which are short.
+func AppendNumber(text []byte, n uint64) []byte {
+	switch {
+	case n < 10:
+		return append(text, '0'+byte(n))
+	case n < 100:
+		return append(text, '0'+byte(n/10), '0'+byte(n%10))
+	case n < 1000:
+		return append(text, '0'+byte(n/100), '0'+byte(n/10%10), '0'+byte(n%10))
 	}
+	return strconv.AppendUint(text, n, 10)
 }
 
 // Hold takes over a reference, to be released when the replies are written.
