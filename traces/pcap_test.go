@@ -1,6 +1,8 @@
 package traces
 
 import (
+	"bytes"
+	"io"
 	"slices"
 	"strings"
 	"testing"
@@ -178,4 +180,14 @@ func TestPcapStopsWaitingForMissingBytes(t *testing.T) {
 		t.Errorf("the request after the hole waited %d ns", requests[1].TimeNanos)
 	}
 	wantWarnings(t, info, "holes", "no reply")
+}
+
+func TestPcapngBlockOfAbsurdLengthIsRefused(t *testing.T) {
+	const gigabyte = "\x00\x00\x00\x40"
+	start := string(newWire(t).file(links["Ethernet"], true)) + "\x06\x00\x00\x00\x20\x00\x00\x40" + zeros(12) + gigabyte + gigabyte
+	tail := &endless{text: bytes.Repeat([]byte("x"), 4096)}
+	_, _, err := readPaths(t, Options{Stdin: io.MultiReader(strings.NewReader(start), tail)}, "-")
+	if wantError(t, err, "packet 1:", "16 MiB"); tail.taken > 17<<20 {
+		t.Errorf("read %d bytes first", tail.taken)
+	}
 }

@@ -18,6 +18,8 @@ const (
 	ngMagic = "\x0a\x0d\x0d\x0a"
 	// maxPacketBytes is four times tcpdump's largest snapshot length.
 	maxPacketBytes = 1 << 20
+	// maxBlockBytes bounds a pcapng packet with the blocks before it; the library would believe any length.
+	maxBlockBytes = 16 << 20
 )
 
 // classicOrder returns the byte order of a classic pcap file, or nil.
@@ -49,6 +51,7 @@ type packets struct {
 	classic *pcapgo.Reader
 	ng      *pcapgo.NgReader
 	count   int64
+	budget  io.LimitedReader // what may be read before the next packet
 
 	parsers map[gopacket.LayerType]*gopacket.DecodingLayerParser
 	decoded []gopacket.LayerType
@@ -72,15 +75,15 @@ func openPackets(source io.Reader) (p *packets, err error) {
 		return nil, fmt.Errorf("reading the capture's header: %w", err)
 	}
 	p = &packets{parsers: map[gopacket.LayerType]*gopacket.DecodingLayerParser{}}
-	source = io.MultiReader(bytes.NewReader(header), source)
+	p.budget = io.LimitedReader{R: io.MultiReader(bytes.NewReader(header), source), N: maxBlockBytes}
 	if order := classicOrder(header); order != nil {
 		// Some writers swap the version's bytes or misstate the snapshot length; neither matters.
 		order.PutUint16(header[4:], 2)
 		order.PutUint16(header[6:], 4)
 		order.PutUint32(header[16:], maxPacketBytes)
-		p.classic, err = pcapgo.NewReader(source)
+		p.classic, err = pcapgo.NewReader(&p.budget)
 	} else {
-		p.ng, err = pcapgo.NewNgReader(source, pcapgo.NgReaderOptions{WantMixedLinkType: true, SkipUnknownVersion: true})
+		p.ng, err = pcapgo.NewNgReader(&p.budget, pcapgo.NgReaderOptions{WantMixedLinkType: true, SkipUnknownVersion: true})
 	}
 	if err != nil {
 		return nil, fmt.Errorf("reading the capture's header: %w", err)
@@ -100,11 +103,15 @@ func (p *packets) next(out *packet) (err error) {
 	var frame []byte
 	var info gopacket.CaptureInfo
 	var link layers.LinkType
+	p.budget.N = maxBlockBytes
 	if p.count++; p.classic != nil {
 		frame, info, err = p.classic.ZeroCopyReadPacketData()
 		link = p.classic.LinkType()
 	} else if frame, info, err = p.ng.ZeroCopyReadPacketData(); err == nil {
 		link = info.AncillaryData[0].(layers.LinkType)
+	}
+	if err != nil && p.budget.N == 0 {
+		return errors.New("it is over the limit of 16 MiB: the capture is damaged")
 	}
 	if errors.Is(err, io.EOF) && info.CaptureLength > 0 {
 		return io.ErrUnexpectedEOF
