@@ -48,7 +48,7 @@ func suite(name string) ([]testCase, error) {
 	case "wide":
 		return wideSuite(), nil
 	}
-	return nil, fmt.Errorf("there is no suite %q: choose standard, wide or short", name)
+	return nil, fmt.Errorf("there is no suite %q: choose standard, wide, short or latency", name)
 }
 
 func grid(seconds int64, memory string, factors ...string) []testCase {
@@ -79,7 +79,7 @@ func wideSuite() []testCase {
 	}
 	same := func(*traces.Workload) {}
 	slow := vary("shift", "slow-shift", 2000, same)
-	fast := vary("lognormal", "fast", 40_000, func(w *traces.Workload) { w.Keys = 4_000_000 })
+	fast := vary("lognormal", "fast", 25_000, func(w *traces.Workload) { w.Keys = 4_000_000 })
 	writes := vary("lognormal", "write-heavy", 10_000, func(w *traces.Workload) { w.Mix, w.Zipf = "get@4,set@6", 1 })
 	allOps := vary("ttl-mix", "all-commands", 10_000, func(w *traces.Workload) {
 		w.Mix, w.Keys = "get@50,gets@5,gat@5,set@10,add@5,replace@5,cas@3,append@3,prepend@1,touch@5,incr@2,delete@6", 300_000
@@ -100,7 +100,7 @@ func wideSuite() []testCase {
 		add(preset(name), "-m 64", oldRelease, newRelease)
 	}
 	add(slow, "-m 32", oldRelease, newRelease)
-	add(fast, "-m 256 -t 8", oldRelease)
+	add(fast, "-m 192 -t 8", oldRelease)
 	add(writes, "-m 48 -t 1", oldRelease, newRelease)
 	add(writes, "-m 48 -o slab_automove=0", oldRelease)
 	add(allOps, "-m 48", oldRelease, newRelease)

@@ -25,6 +25,7 @@ import (
 
 type options struct {
 	suite, only, folder string
+	slablab, profile    string
 	// programs has the path of each release's memcached.
 	programs      map[string]string
 	repeats, jobs int
@@ -49,6 +50,8 @@ func main() {
 	flag.Uint64Var(&o.seed, "seed", 1, "the replays' seed")
 	flag.BoolVar(&o.kept, "kept", false, "start no server: use the real runs that the folder has")
 	flag.BoolVar(&o.detail, "detail", false, "also compare counters over time and class by class")
+	flag.StringVar(&o.slablab, "slablab", "", "latency: measure this program's serve instead of memcached")
+	flag.StringVar(&o.profile, "latency-profile", "", "latency: check this profile instead of calibrating")
 	flag.Parse()
 	o.programs = map[string]string{oldRelease: *oldProgram, newRelease: *newProgram}
 
@@ -63,6 +66,9 @@ func main() {
 func (o *options) run(ctx context.Context) error {
 	if flag.NArg() > 0 || o.repeats < 1 || o.jobs < 1 || o.connections < 1 {
 		return errors.New("it takes only flags, and -repeats, -jobs and -connections are at least 1; see -help")
+	}
+	if o.suite == "latency" {
+		return o.checkLatency(ctx, os.Stdout)
 	}
 	cases, err := o.chooseCases()
 	if err != nil {

@@ -26,6 +26,9 @@ const (
 	// fingerprintRows is how much of a trace goes into the name of its files.
 	fingerprintRows = 1024
 	sampleEvery     = 10 * time.Second
+	// startStagger makes repeats meet the server's one-second clock at different
+	// phases, as runs started by hand would.
+	startStagger = 650 * time.Millisecond
 	// attempts is how often a run is tried that the machine was too busy to pace.
 	attempts = 3
 )
@@ -84,7 +87,7 @@ func (o *options) measureIfMissing(ctx context.Context, c *testCase, repeat int)
 		return err
 	}
 	for attempt := 1; ; attempt++ {
-		m, err := o.measure(ctx, c)
+		m, err := o.measure(ctx, c, time.Duration(repeat)*startStagger)
 		switch {
 		case errors.Is(err, errLate) && attempt < attempts:
 			log.Printf("%v: %v; trying again", c, err)
@@ -99,7 +102,7 @@ func (o *options) measureIfMissing(ctx context.Context, c *testCase, repeat int)
 
 var errLate = errors.New("the machine could not keep the pace (lower -jobs)")
 
-func (o *options) measure(ctx context.Context, c *testCase) (*measurement, error) {
+func (o *options) measure(ctx context.Context, c *testCase, delay time.Duration) (*measurement, error) {
 	server, err := peer.Start(ctx, append([]string{o.programs[c.Release]}, c.Flags...)...)
 	if err != nil {
 		return nil, err
@@ -109,6 +112,7 @@ func (o *options) measure(ctx context.Context, c *testCase) (*measurement, error
 	if err != nil {
 		return nil, err
 	}
+	time.Sleep(delay)
 	m := &measurement{Case: *c}
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() (err error) {

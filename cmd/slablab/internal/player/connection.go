@@ -111,6 +111,7 @@ func (p *player) read(c *connection) (more bool, err error) {
 			return false, fmt.Errorf("unexpected reply %.80q", line)
 		}
 		input = input[end+1:]
+		p.sendDeferred(c, p.heardNanos)
 	}
 	if len(input) > maxLineBytes {
 		return false, fmt.Errorf("unexpected reply %.80q", input)

@@ -12,9 +12,11 @@ const routeBits = 12
 // request is a command on its way: held on its route, or in a connection's list.
 type request struct {
 	play.Command
-	next       *request
-	sentNanos  int64
-	isFill     bool
+	next      *request
+	sentNanos int64
+	isFill    bool
+	// isDeferred marks a store that only keeps its place in a connection's list.
+	isDeferred bool
 	keyStorage [maxKeyBytes]byte
 }
 
@@ -44,7 +46,7 @@ func (l *requestList) pop() *request {
 type route struct {
 	connection int32
 	unanswered int32
-	// undecided counts the unanswered reads that a miss would refill.
+	// undecided counts the unanswered reads that a miss would refill, and deferred stores.
 	undecided int32
 	held      requestList
 }
@@ -68,8 +70,28 @@ func (p *player) arrive(command *play.Command, nowNanos int64) {
 		route.held.push(r)
 		return
 	}
+	if c := p.connections[r.Connection]; p.Tick > 0 && r.Op.IsStore() && c.unanswered.first != nil && p.routeOf(r).unanswered == 0 {
+		// Sent now, it would pass the fills of its batch's earlier reads, and the
+		// order of stores decides which class gets the last free page.
+		r.isDeferred = true
+		p.routeOf(r).undecided++
+		c.unanswered.push(r)
+		return
+	}
 	p.send(r, nowNanos)
 	p.lastSent = r
+}
+
+// sendDeferred sends the stores whose turn has come.
+func (p *player) sendDeferred(c *connection, nowNanos int64) {
+	for c.unanswered.first != nil && c.unanswered.first.isDeferred {
+		r := c.unanswered.pop()
+		route := p.routeOf(r)
+		r.isDeferred = false
+		route.undecided--
+		p.send(r, nowNanos)
+		p.release(route, r.KeyHash, nowNanos)
+	}
 }
 
 func (p *player) send(r *request, nowNanos int64) {

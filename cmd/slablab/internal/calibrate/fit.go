@@ -1,0 +1,73 @@
+package calibrate
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/slablab/slablab/sim"
+)
+
+// jitterQuantiles end short of the maximum, which is one stall's accident.
+var jitterQuantiles = []float64{0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999}
+
+// fitCosts finds the nanoseconds of each term that best explain the CPU time of
+// a second of each probe. It minimises relative errors, so that light probes
+// count as much as heavy ones, and holds at zero a cost that would be negative.
+func fitCosts(cpuNanos []float64) (costs [termCount]float64, err error) {
+	free := make([]int, termCount)
+	for term := range free {
+		free[term] = term
+	}
+	for {
+		design, ones := mat.NewDense(len(probes), len(free), nil), mat.NewVecDense(len(probes), nil)
+		for row, p := range probes {
+			ones.SetVec(row, 1)
+			for column, term := range free {
+				design.Set(row, column, p.terms()[term]/cpuNanos[row])
+			}
+		}
+		var solution mat.VecDense
+		if err := solution.SolveVec(design, ones); err != nil {
+			return costs, fmt.Errorf("the measurements fit no model: %w", err)
+		}
+		values := solution.RawVector().Data
+		if lowest := floats.MinIdx(values); values[lowest] < 0 {
+			free = slices.Delete(free, lowest, lowest+1)
+			continue
+		}
+		for column, term := range free {
+			costs[term] = values[column]
+		}
+		return costs, nil
+	}
+}
+
+// worstError returns the largest relative error of the costs over the probes.
+func worstError(costs [termCount]float64, cpuNanos []float64) (worst float64) {
+	for i, p := range probes {
+		terms := p.terms()
+		worst = max(worst, math.Abs(floats.Dot(terms[:], costs[:])/cpuNanos[i]-1))
+	}
+	return worst
+}
+
+// newProfile joins the worker's costs with the latency of the first probe at
+// jitterQuantiles. What the worker's time does not explain of its fastest
+// replies is the network, and the rest of each quantile is jitter.
+func newProfile(costs [termCount]float64, latencyNanos []float64) *sim.Profile {
+	round := func(x float64) int64 { return int64(math.Round(x)) }
+	p := sim.DefaultProfile() // for the background tasks' timing, which no client can observe
+	p.WakeNanos, p.TurnNanos = round(costs[wakeTerm]), round(costs[turnTerm])
+	p.ReadNanos, p.WriteNanos, p.BytePicos = round(costs[readTerm]), round(costs[writeTerm]), round(costs[byteTerm]*1000)
+
+	workerNanos := p.WakeNanos + p.TurnNanos + p.ReadNanos + smallBytes*p.BytePicos/1000
+	p.NetworkNanos, p.Jitter = max(round(latencyNanos[0])-workerNanos, 0), nil
+	for i, quantile := range jitterQuantiles {
+		p.Jitter = append(p.Jitter, sim.JitterPoint{Quantile: quantile, Nanos: max(round(latencyNanos[i])-workerNanos-p.NetworkNanos, 0)})
+	}
+	return p
+}
