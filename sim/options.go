@@ -16,6 +16,9 @@ import (
 // minInterval bounds the rows that one second of a run can produce.
 const minInterval = time.Millisecond
 
+// longestUptime is past the crawler's longest wait, so more would change little.
+const longestUptime = 48 * time.Hour
+
 // Fill is the policy for refilling the cache after a miss.
 type Fill = play.Fill
 
@@ -38,6 +41,9 @@ type Options struct {
 	// Seed varies the timing: where in its second the server's clock is at the
 	// first row, how long it has been up, and the jitter of timers and replies.
 	Seed uint64
+	// Uptime is how long the server has run, empty, before the first row. The
+	// automover and the crawler count from its start. If 0, Seed picks up to 2 s.
+	Uptime time.Duration
 	// Profile is the latency model; nil means DefaultProfile.
 	Profile *Profile
 
@@ -66,6 +72,8 @@ func (o *Options) check() error {
 	switch {
 	case o.Warmup < 0:
 		return fmt.Errorf("the warm-up is %v; it cannot be negative", o.Warmup)
+	case o.Uptime < 0 || o.Uptime > longestUptime:
+		return fmt.Errorf("the uptime is %v; it must be from 0 to %v", o.Uptime, longestUptime)
 	case o.FillTTL < 0:
 		return fmt.Errorf("the fill TTL is %v; it cannot be negative, and 0 means for ever", o.FillTTL)
 	case o.Fill != FillMiss && o.Fill != FillNone:

@@ -69,6 +69,9 @@ func newWorld(options *Options, connections int) (*world, error) {
 		busyUntilNanos: make([]int64, workers), dispatcherTask: workers,
 		events: options.Events, warmupNanos: int64(options.Warmup),
 	}
+	if options.Uptime > 0 {
+		w.originNanos = int64(options.Uptime)
+	}
 	w.clients.init(w, connections, options.KeepValues)
 	runtime := server.Runtime{
 		Memory: offheap.Memory{}, Wake: w.wake, Observer: w, Listener: &w.listener,

@@ -100,7 +100,7 @@ func (v *verifyCommand) readFlags(paths []string) (err error) {
 	}
 	for _, path := range paths {
 		if info, err := os.Stat(path); path == "-" || err == nil && !info.Mode().IsRegular() && !info.IsDir() {
-			return errors.New("verify reads its trace twice, so it cannot take a pipe; save the trace first with slablab trace convert")
+			return errors.New("verify reads its trace more than once, so it cannot take a pipe; save the trace first with slablab trace convert")
 		}
 	}
 	o.Overrides = v.server.words()

@@ -52,6 +52,8 @@ type Result struct {
 	Latency [sim.Ops]sim.Histogram
 	// Lag holds how many nanoseconds after its time each row was sent, warm-up included.
 	Lag sim.Histogram
+	// Start is when the first row was due.
+	Start time.Time
 	// Span is the time of the last row, and Elapsed that of the last reply.
 	Span, Elapsed time.Duration
 }
@@ -73,7 +75,6 @@ func (r *Result) AllLatency() *sim.Histogram { return (&sim.Tally{Latency: r.Lat
 type player struct {
 	Options
 	feed   *feed
-	start  time.Time
 	result Result
 
 	connections []*connection
@@ -123,18 +124,18 @@ func Reserve(players int) (release func()) {
 	return func() { runtime.GOMAXPROCS(before) }
 }
 
-func (p *player) nowNanos() int64 { return int64(time.Since(p.start)) }
+func (p *player) nowNanos() int64 { return int64(time.Since(p.result.Start)) }
 
 func (p *player) run(ctx context.Context) error {
 	p.feed.peek() // the clock starts once the first row is at hand
-	p.start = time.Now()
+	p.result.Start = time.Now()
 	for ctx.Err() == nil {
 		wait := p.sendDue()
 		if p.feed.err != nil {
 			return p.feed.err
 		}
 		if p.feed.peek() == nil && p.waiting == 0 {
-			p.result.Elapsed = time.Since(p.start)
+			p.result.Elapsed = time.Since(p.result.Start)
 			return p.feed.err
 		}
 		if err := p.exchange(wait); err != nil {

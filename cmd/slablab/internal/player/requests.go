@@ -115,7 +115,7 @@ func (p *player) send(r *request, nowNanos int64) {
 	if r.Continues {
 		c.output = r.ExtendLine(c.output)
 	} else {
-		c.output = r.AppendLine(c.output, p.start.Unix()+nowNanos/int64(time.Second))
+		c.output = r.AppendLine(c.output, p.result.Start.Unix()+nowNanos/int64(time.Second))
 	}
 	if r.Op.IsStore() {
 		c.output = append(r.AppendValue(c.output, 0, int(r.ValueBytes)), '\r', '\n')

@@ -5,9 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"time"
 )
 
-const maxClasses = 63
+const (
+	maxClasses = 63
+	// firstUptime is the uptime that memcached reports as it starts.
+	firstUptime = 2 * time.Second
+	// The server's clock ticks once a second, and is watched for a little longer.
+	tickPoll, tickPolls = 10 * time.Millisecond, 150
+)
 
 // Snapshot is all that a server says about itself at one time.
 type Snapshot struct {
@@ -45,6 +52,30 @@ func Inspect(ctx context.Context, address string) (*Snapshot, error) {
 		}
 	}
 	return s, nil
+}
+
+// StartTime returns when the server started, by this machine's clock. It waits
+// for the server's uptime to change, which gives the fraction of a second too.
+func StartTime(ctx context.Context, address string) (time.Time, error) {
+	client, err := Dial(ctx, address)
+	if err != nil {
+		return time.Time{}, err
+	}
+	defer client.Close()
+	var first int64
+	for poll := 0; ; poll++ {
+		stats, err := client.Stats("")
+		if err != nil {
+			return time.Time{}, err
+		}
+		uptime := stats.Int("uptime")
+		if poll == 0 {
+			first = uptime
+		} else if uptime != first || poll == tickPolls {
+			return time.Now().Add(firstUptime - time.Duration(uptime)*time.Second), nil
+		}
+		time.Sleep(tickPoll)
+	}
 }
 
 // Classes returns the classes that own pages, in order.

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"time"
 
@@ -15,6 +16,12 @@ import (
 	"github.com/slablab/slablab/sim"
 	"github.com/slablab/slablab/sim/play"
 	"github.com/slablab/slablab/traces"
+)
+
+const (
+	scanRows = 2048
+	// longestUptime is sim's bound; an empty server changes little after a day.
+	longestUptime = 48 * time.Hour
 )
 
 // Trace is an open trace, such as a traces.File.
@@ -35,7 +42,7 @@ type Options struct {
 	Open func() (Trace, error)
 	// Overrides are flags that win over what the server reports.
 	Overrides []string
-	// Replay is the prediction's options, but for Server. The player follows its
+	// Replay is the prediction's options, but for Server and Uptime. The player follows its
 	// Fill, FillTTL and Warmup.
 	Replay sim.Options
 	// Connections and Tick are the player's.
@@ -66,8 +73,9 @@ type prediction struct {
 	trace  traces.Info
 }
 
-// Run predicts, plays and compares. The prediction comes first, so that a bad
-// row or setting is found before anything is written to the server.
+// Run reads the trace, plays it and predicts. The reading finds a bad row before
+// anything is written to the server. The prediction comes last, since the play
+// reveals two of its inputs: the server's classes, and its age at the first row.
 func Run(ctx context.Context, o Options) (*Comparison, error) {
 	before, err := o.inspectUnused(ctx)
 	if err != nil {
@@ -77,14 +85,19 @@ func Run(ctx context.Context, o Options) (*Comparison, error) {
 	if err != nil {
 		return nil, err
 	}
-	predicted, err := o.predict(ctx, config)
+	span, err := o.scan(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if before, err = o.inspectUnused(ctx); err != nil { // a long replay gives others time to write
+	started, err := remote.StartTime(ctx, o.Address)
+	if err != nil {
 		return nil, err
 	}
-	played, err := o.play(ctx, predicted)
+	if before, err = o.inspectUnused(ctx); err != nil { // a long trace gave others time to write
+		return nil, err
+	}
+	o.Starting(span)
+	played, playedHash, err := o.play(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -93,23 +106,61 @@ func Run(ctx context.Context, o Options) (*Comparison, error) {
 		return nil, err
 	}
 
-	// The measurement took real time, so a class table that cannot be fitted only warns.
-	if fitted, note, err := FitClasses(config, after); err != nil {
-		notes = append(notes, err.Error())
-	} else if note != "" && o.choseClasses(before, config) {
-		notes = append(notes, "the flags given make other slab classes than the server has")
-	} else if note != "" {
-		notes = append(notes, note)
-		if predicted, err = o.predict(ctx, fitted); err != nil {
-			return nil, err
-		}
+	config, classNotes := o.fitClasses(config, before, after)
+	o.Replay.Uptime = min(max(played.Start.Sub(started), 0), longestUptime)
+	predicted, err := o.predict(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	if predicted.trace.Hash != playedHash {
+		return nil, errors.New("the trace changed between the play and the prediction; verify a copy that nothing writes to")
 	}
 	c := compare(predicted, played, before, after)
-	c.Warnings = append(c.Warnings, notes...)
+	c.Warnings = append(append(c.Warnings, notes...), classNotes...)
 	if o.Tick > 0 { // it would be that of the batches
 		c.Measured.Latency = nil
 	}
 	return c, nil
+}
+
+// fitClasses never fails: the measurement took real time, and is worth showing.
+func (o *Options) fitClasses(config server.Config, before, after *remote.Snapshot) (_ server.Config, notes []string) {
+	switch fitted, note, err := FitClasses(config, after); {
+	case err != nil:
+		return config, []string{err.Error()}
+	case note == "":
+		return config, nil
+	case o.choseClasses(before, config):
+		return config, []string{"the flags given make other slab classes than the server has"}
+	default:
+		return fitted, []string{note}
+	}
+}
+
+// scan reads the whole trace, and returns the time of its last row.
+func (o *Options) scan(ctx context.Context) (span time.Duration, err error) {
+	if o.Replay.Warmup < 0 || o.Replay.FillTTL < 0 {
+		return 0, errors.New("--warmup and --fill-ttl cannot be negative")
+	}
+	trace, err := o.Open()
+	if err != nil {
+		return 0, err
+	}
+	defer func() { _ = trace.Close() }() // it was only read
+	reader, rows := reporting{trace, "reading", o.Progress}, make([]traces.Request, scanRows)
+	for ctx.Err() == nil {
+		switch n, err := reader.Read(rows); {
+		case errors.Is(err, io.EOF) && span < o.Replay.Warmup:
+			return 0, fmt.Errorf("the trace lasts %v, so --warmup %v leaves nothing to count", span.Round(time.Millisecond), o.Replay.Warmup)
+		case errors.Is(err, io.EOF):
+			return span, nil
+		case err != nil:
+			return 0, err
+		case n > 0:
+			span = time.Duration(rows[n-1].TimeNanos)
+		}
+	}
+	return 0, ctx.Err()
 }
 
 // choseClasses reports whether the overrides changed the class table.
@@ -138,21 +189,17 @@ func (o *Options) predict(ctx context.Context, config server.Config) (*predictio
 	return &prediction{result, config, trace.Info()}, err
 }
 
-func (o *Options) play(ctx context.Context, predicted *prediction) (*player.Result, error) {
+func (o *Options) play(ctx context.Context) (_ *player.Result, traceHash string, err error) {
 	trace, err := o.Open()
 	if err != nil {
-		return nil, err
+		return nil, "", err
 	}
 	defer func() { _ = trace.Close() }() // it was only read
-	o.Starting(o.Replay.Warmup + predicted.Duration)
 	result, err := player.Play(ctx, o.Address, reporting{trace, "playing", o.Progress}, player.Options{
 		Script: play.Options{Fill: o.Replay.Fill, FillTTL: o.Replay.FillTTL, Connections: o.Connections},
 		Warmup: o.Replay.Warmup, Tick: o.Tick,
 	})
-	if err == nil && trace.Info().Hash != predicted.trace.Hash {
-		err = errors.New("the trace changed between the prediction and the play; verify a copy that nothing writes to")
-	}
-	return result, err
+	return result, trace.Info().Hash, err
 }
 
 func compare(predicted *prediction, played *player.Result, before, after *remote.Snapshot) *Comparison {

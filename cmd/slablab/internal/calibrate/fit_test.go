@@ -1,0 +1,80 @@
+package calibrate
+
+import (
+	"math"
+	"testing"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/sim"
+)
+
+func cpuOf(costs [termCount]float64) (cpuNanos []float64) {
+	for _, p := range probes {
+		terms := p.terms()
+		cpuNanos = append(cpuNanos, floats.Dot(terms[:], costs[:]))
+	}
+	return cpuNanos
+}
+
+var someCosts = [termCount]float64{wakeTerm: 5000, turnTerm: 7000, readTerm: 400, writeTerm: 900, byteTerm: 0.3, backgroundTerm: 2e6}
+
+func TestProbesTellTheCostsApart(t *testing.T) {
+	got, err := fitCosts(cpuOf(someCosts))
+	if err != nil || !floats.EqualApprox(got[:], someCosts[:], 1e-6) {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+func TestNoCostIsNegative(t *testing.T) {
+	costs := someCosts
+	costs[wakeTerm] = -1000
+	cpuNanos := cpuOf(costs)
+	got, err := fitCosts(cpuNanos)
+	if err != nil || got[wakeTerm] != 0 || floats.Min(got[:]) < 0 || worstError(got, cpuNanos) == 0 {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+func TestProfileReproducesTheProbeItCameFrom(t *testing.T) {
+	latencyNanos := []float64{30e3, 32e3, 35e3, 40e3, 45e3, 50e3, 60e3, 90e3, 300e3}
+	result, err := sim.Replay(t.Context(), probes[0].trace(4, time.Second), sim.Options{
+		Profile: newProfile(someCosts, latencyNanos), Fill: sim.FillNone, Warmup: time.Nanosecond,
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, quantile := range jitterQuantiles[:len(jitterQuantiles)-2] {
+		if got := float64(result.AllLatency().Quantile(quantile)); math.Abs(got/latencyNanos[i]-1) > 0.06 {
+			t.Errorf("quantile %v is %v, measured %v", quantile, got, latencyNanos[i])
+		}
+	}
+}
+
+// workerSet collects the workers that served requests after the warm-up.
+type workerSet map[int]bool
+
+func (w workerSet) WriteDeparture(*sim.DepartureEvent) error { return nil }
+
+func (w workerSet) WriteRequest(e *sim.RequestEvent) error {
+	if !e.Warmup {
+		w[e.Worker] = true
+	}
+	return nil
+}
+
+func TestProbesStayOnOneWorker(t *testing.T) {
+	config, err := server.ParseConfig("-t", "3")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, p := range probes {
+		workers := workerSet{}
+		options := sim.Options{Server: config, Fill: sim.FillNone, Warmup: time.Nanosecond, Events: workers, Profile: newProfile([termCount]float64{}, make([]float64, len(jitterQuantiles)))}
+		if _, err := sim.Replay(t.Context(), p.trace(3, 10*time.Millisecond), options); err != nil || len(workers) != 1 {
+			t.Errorf("%v: workers %v, %v", p, workers, err)
+		}
+	}
+}
