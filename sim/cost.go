@@ -67,6 +67,22 @@ func (m *costModel) requestNanos(op traces.Op) int64 {
 	return m.WriteNanos
 }
 
+// coldNanos is the further delay of a turn that follows a lull.
+func (m *costModel) coldNanos(idleNanos int64) int64 {
+	var below ColdPoint
+	for _, above := range m.Cold {
+		if idleNanos > above.IdleNanos {
+			below = above
+			continue
+		}
+		if above.Nanos == below.Nanos || idleNanos <= 0 {
+			break
+		}
+		return below.Nanos + (idleNanos-below.IdleNanos)*(above.Nanos-below.Nanos)/(above.IdleNanos-below.IdleNanos)
+	}
+	return below.Nanos
+}
+
 // travelNanos is the time that one request and its reply spend outside the server.
 func (m *costModel) travelNanos() int64 {
 	return m.NetworkNanos + m.jitterNanos[m.replies.Uint64()>>(64-jitterBits)]

@@ -32,7 +32,8 @@ var defaultProfile []byte
 //	+ BytePicos for each byte of a value received or sent
 //
 // and whose replies leave together at its end. A request's latency is its wait
-// for that end, plus NetworkNanos and a draw from Jitter. It is stored as JSON.
+// for that end, plus NetworkNanos, a draw from Jitter and, after a lull, Cold.
+// It is stored as JSON.
 type Profile struct {
 	Version int `json:"version"`
 	// Description says where the numbers came from.
@@ -48,6 +49,10 @@ type Profile struct {
 	// Jitter is the distribution of a further delay, as rising points joined by
 	// straight lines from (0, 0). It may be empty.
 	Jitter []JitterPoint `json:"jitter"`
+	// Cold is the further delay of the turn that ends a lull, in which processors
+	// sleep and their caches fade: rising points joined by straight lines from
+	// (0, 0), and level after the last. It may be empty.
+	Cold []ColdPoint `json:"cold,omitempty"`
 
 	// BackgroundStepNanos is the time that a background task's step takes when
 	// the task has more to do at once. Its sleeps end up to TimerSlackNanos late.
@@ -59,6 +64,13 @@ type Profile struct {
 type JitterPoint struct {
 	Quantile float64 `json:"quantile"`
 	Nanos    int64   `json:"ns"`
+}
+
+// ColdPoint says that replies take Nanos longer once every worker has been idle
+// for IdleNanos.
+type ColdPoint struct {
+	IdleNanos int64 `json:"idle_ns"`
+	Nanos     int64 `json:"ns"`
 }
 
 // DefaultProfile returns a copy of the profile that Replay uses unless given another.
@@ -143,6 +155,18 @@ func (p *Profile) check() error {
 	for i, point := range p.Jitter {
 		if !(point.Quantile > last.Quantile && point.Quantile <= 1) || point.Nanos < last.Nanos || point.Nanos > maxCostNanos {
 			return fmt.Errorf("jitter point %d is out of order: quantiles must rise, up to 1, and ns must not fall or pass %d", i+1, maxCostNanos)
+		}
+		last = point
+	}
+	return checkCold(p.Cold)
+}
+
+func checkCold(points []ColdPoint) error {
+	const maxColdNanos = int64(time.Second) // so that a product of two fits
+	var last ColdPoint
+	for i, point := range points {
+		if point.IdleNanos <= last.IdleNanos || point.Nanos < last.Nanos || max(point.IdleNanos, point.Nanos) > maxColdNanos {
+			return fmt.Errorf("cold point %d is out of order: idle_ns must rise, ns must not fall, and neither may pass %d", i+1, maxColdNanos)
 		}
 		last = point
 	}

@@ -38,6 +38,8 @@ type world struct {
 	nowNanos int64
 	// originNanos is the time of the trace's first row.
 	originNanos int64
+	// quietFromNanos is the latest of busyUntilNanos.
+	quietFromNanos int64
 	// busyUntilNanos has an entry for each worker.
 	busyUntilNanos           []int64
 	dispatcherTask, fillTask int
@@ -169,8 +171,10 @@ func (w *world) runTurn(worker int) {
 	if len(w.answered) > 0 {
 		wasIdle := w.nowNanos > w.busyUntilNanos[worker]
 		w.busyUntilNanos[worker] = w.nowNanos + w.cost.turnNanos(w.answered, wasIdle)
+		coldNanos := w.cost.coldNanos(w.nowNanos - w.quietFromNanos)
+		w.quietFromNanos = max(w.quietFromNanos, w.busyUntilNanos[worker])
 		for _, r := range w.answered {
-			w.complete(r, worker, w.busyUntilNanos[worker])
+			w.complete(r, worker, w.busyUntilNanos[worker]+coldNanos)
 		}
 	}
 	if w.endTurn() {

@@ -22,7 +22,8 @@ import (
 const (
 	// rounds is how often each probe runs. The median discards two disturbed runs.
 	rounds = 5
-	// DefaultDuration gives each run of a probe 0.4 s, and MinDuration 20 ms.
+
+	// DefaultDuration and MinDuration are for all runs of all probes together.
 	DefaultDuration = 20 * time.Second
 	MinDuration     = time.Second
 
@@ -135,7 +136,7 @@ func observe(ctx context.Context, address string, p probe, threads int, span tim
 }
 
 func conclude(observed [][]observation) (*Result, error) {
-	var cpuNanos, latencyNanos []float64
+	var cpuNanos, latencyNanos, loneMedianNanos []float64
 	var lagNanos float64
 	for _, runs := range observed {
 		cpuNanos = append(cpuNanos, median(runs, func(o observation) float64 { return o.cpuNanos }))
@@ -144,11 +145,14 @@ func conclude(observed [][]observation) (*Result, error) {
 	for _, quantile := range jitterQuantiles {
 		latencyNanos = append(latencyNanos, median(observed[0], func(o observation) float64 { return float64(o.latency.Quantile(quantile)) }))
 	}
+	for _, runs := range observed[:loneProbes] {
+		loneMedianNanos = append(loneMedianNanos, median(runs, func(o observation) float64 { return float64(o.latency.Quantile(0.5)) }))
+	}
 	costs, err := fitCosts(cpuNanos)
 	if err != nil {
 		return nil, err
 	}
-	result := &Result{Profile: newProfile(costs, latencyNanos), FitError: worstError(costs, cpuNanos)}
+	result := &Result{Profile: newProfile(costs, latencyNanos, loneMedianNanos), FitError: worstError(costs, cpuNanos)}
 	if lag := time.Duration(lagNanos); lag > toleratedLag {
 		result.Warnings = append(result.Warnings, fmt.Sprintf(
 			"a tenth of some probe's requests left %v late or more, so this machine is busy and the profile is unsound; calibrate again when it is idle", lag.Round(time.Millisecond/10)))

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -57,17 +58,29 @@ func worstError(costs [termCount]float64, cpuNanos []float64) (worst float64) {
 
 // newProfile joins the worker's costs with the latency of the first probe at
 // jitterQuantiles. What the worker's time does not explain of its fastest
-// replies is the network, and the rest of each quantile is jitter.
-func newProfile(costs [termCount]float64, latencyNanos []float64) *sim.Profile {
+// replies is the network, and the rest of each quantile is jitter. What the
+// slower lone probes add to the median is the cost of a lull.
+func newProfile(costs [termCount]float64, latencyNanos, loneMedianNanos []float64) *sim.Profile {
 	round := func(x float64) int64 { return int64(math.Round(x)) }
 	p := sim.DefaultProfile() // for the background tasks' timing, which no client can observe
 	p.WakeNanos, p.TurnNanos = round(costs[wakeTerm]), round(costs[turnTerm])
 	p.ReadNanos, p.WriteNanos, p.BytePicos = round(costs[readTerm]), round(costs[writeTerm]), round(costs[byteTerm]*1000)
 
-	workerNanos := p.WakeNanos + p.TurnNanos + p.ReadNanos + smallBytes*p.BytePicos/1000
+	// What a wake-up costs beyond the fastest reply is spent going back to sleep, and delays no one.
+	awakeNanos := p.TurnNanos + p.ReadNanos + smallBytes*p.BytePicos/1000
+	p.WakeNanos = min(p.WakeNanos, max(round(latencyNanos[0])-awakeNanos, 0))
+	workerNanos := p.WakeNanos + awakeNanos
 	p.NetworkNanos, p.Jitter = max(round(latencyNanos[0])-workerNanos, 0), nil
 	for i, quantile := range jitterQuantiles {
 		p.Jitter = append(p.Jitter, sim.JitterPoint{Quantile: quantile, Nanos: max(round(latencyNanos[i])-workerNanos-p.NetworkNanos, 0)})
+	}
+	p.Cold = nil
+	var coldNanos int64
+	for i, median := range loneMedianNanos {
+		coldNanos = min(max(coldNanos, round(median-loneMedianNanos[0])), int64(time.Second))
+		if idleNanos := int64(time.Second)/int64(probes[i].burstsPerSecond) - workerNanos; idleNanos > 0 {
+			p.Cold = append(p.Cold, sim.ColdPoint{IdleNanos: idleNanos, Nanos: coldNanos})
+		}
 	}
 	return p
 }

@@ -38,18 +38,24 @@ func TestNoCostIsNegative(t *testing.T) {
 	}
 }
 
-func TestProfileReproducesTheProbeItCameFrom(t *testing.T) {
+func TestProfileReproducesTheProbesItCameFrom(t *testing.T) {
 	latencyNanos := []float64{30e3, 32e3, 35e3, 40e3, 45e3, 50e3, 60e3, 90e3, 300e3}
-	result, err := sim.Replay(t.Context(), probes[0].trace(4, time.Second), sim.Options{
-		Profile: newProfile(someCosts, latencyNanos), Fill: sim.FillNone, Warmup: time.Nanosecond,
-	})
-	if err != nil {
-		t.Fatal(err)
+	medianNanos := []float64{40e3, 55e3, 90e3}
+	options := sim.Options{Profile: newProfile(someCosts, latencyNanos, medianNanos), Fill: sim.FillNone, Warmup: time.Nanosecond}
+	check := func(p probe, quantile, want float64) {
+		result, err := sim.Replay(t.Context(), p.trace(4, time.Second/2), options)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := float64(result.AllLatency().Quantile(quantile)); math.Abs(got/want-1) > 0.06 {
+			t.Errorf("%v: quantile %v is %v, measured %v", p, quantile, got, want)
+		}
 	}
 	for i, quantile := range jitterQuantiles[:len(jitterQuantiles)-2] {
-		if got := float64(result.AllLatency().Quantile(quantile)); math.Abs(got/latencyNanos[i]-1) > 0.06 {
-			t.Errorf("quantile %v is %v, measured %v", quantile, got, latencyNanos[i])
-		}
+		check(probes[0], quantile, latencyNanos[i])
+	}
+	for i, want := range medianNanos {
+		check(probes[i], 0.5, want)
 	}
 }
 
@@ -72,7 +78,7 @@ func TestProbesStayOnOneWorker(t *testing.T) {
 	}
 	for _, p := range probes {
 		workers := workerSet{}
-		options := sim.Options{Server: config, Fill: sim.FillNone, Warmup: time.Nanosecond, Events: workers, Profile: newProfile([termCount]float64{}, make([]float64, len(jitterQuantiles)))}
+		options := sim.Options{Server: config, Fill: sim.FillNone, Warmup: time.Nanosecond, Events: workers, Profile: newProfile([termCount]float64{}, make([]float64, len(jitterQuantiles)), nil)}
 		if _, err := sim.Replay(t.Context(), p.trace(3, 10*time.Millisecond), options); err != nil || len(workers) != 1 {
 			t.Errorf("%v: workers %v, %v", p, workers, err)
 		}

@@ -12,8 +12,9 @@ const (
 	smallBytes = 100
 	largeBytes = 12 << 10
 	// The keys take about 7 MiB, so that none is evicted.
-	smallKeys = 4096
-	largeKeys = 512
+	smallKeys  = 4096
+	largeKeys  = 512
+	loneProbes = 3
 	// mostConnections is the most that a probe uses.
 	mostConnections = 6
 )
@@ -29,11 +30,12 @@ type probe struct {
 	burstsPerSecond   int
 }
 
-// probes vary each term of the model apart from the others. The first, a lone
-// small get, also gives the delay outside the worker.
+// probes vary each term of the model apart from the others. The first
+// loneProbes, lone gets ever further apart, also give the delay outside the worker.
 var probes = []probe{
 	{traces.Get, 1, 1, smallBytes, 10_000},
-	{traces.Get, 1, 1, smallBytes, 200},
+	{traces.Get, 1, 1, smallBytes, 2500},
+	{traces.Get, 1, 1, smallBytes, 500},
 	{traces.Get, 1, 1, smallBytes, 15_000},
 	{traces.Get, 1, 16, smallBytes, 6000},
 	{traces.Get, 1, 16 * mostConnections, smallBytes, 2000},

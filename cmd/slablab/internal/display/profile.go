@@ -25,6 +25,10 @@ func (s Screen) Profile(p *sim.Profile, path string) {
 			row(fmt.Sprintf("jitter at p%.0f", 100*point.Quantile), point.Nanos)
 		}
 	}
+	if len(p.Cold) > 0 {
+		last := p.Cold[len(p.Cold)-1]
+		row("after a lull of "+latency(last.IdleNanos), last.Nanos)
+	}
 	t.print(s.Out, "  ")
 	s.paragraph("Saved. To use it:")
 	s.command("slablab replay TRACE --latency-profile " + Plain(shellescape.Quote(path)))

@@ -22,6 +22,8 @@ type testCase struct {
 	Flags    []string        `json:"flags"`
 	// sweep is shared by the cases that differ in nothing but -f.
 	sweep string
+	// stem is the path of its real runs, less their number.
+	stem string
 }
 
 func (c *testCase) String() string {

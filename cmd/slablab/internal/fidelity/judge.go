@@ -47,7 +47,7 @@ func (v *verdict) WriteInterval(interval *sim.Interval) error {
 }
 
 // predict takes the settings from the real server's report, as slablab verify does.
-func (v *verdict) predict(ctx context.Context, seed uint64) error {
+func (v *verdict) predict(ctx context.Context, o *options) error {
 	for _, run := range v.runs {
 		side := verify.Observed(new(remote.Snapshot), run.Final)
 		side.MissRatio = run.MissRatio
@@ -64,7 +64,7 @@ func (v *verdict) predict(ctx context.Context, seed uint64) error {
 	if err != nil {
 		return err
 	}
-	result, err := sim.Replay(ctx, trace, sim.Options{Server: config, Seed: seed, Interval: sampleEvery, Sink: v})
+	result, err := sim.Replay(ctx, trace, sim.Options{Server: config, Seed: o.seed, Uptime: o.uptime, Interval: sampleEvery, Sink: v})
 	if err == nil {
 		v.predicted = verify.Predicted(result)
 	}
@@ -139,7 +139,7 @@ func (o *options) judge(ctx context.Context, w io.Writer, cases []testCase) erro
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for _, v := range verdicts {
-		group.Go(func() error { return v.predict(ctx, o.seed) })
+		group.Go(func() error { return v.predict(ctx, o) })
 	}
 	if err := group.Wait(); err != nil {
 		return err

@@ -29,7 +29,7 @@ type options struct {
 	// programs has the path of each release's memcached.
 	programs      map[string]string
 	repeats, jobs int
-	tick          time.Duration
+	tick, uptime  time.Duration
 	connections   int
 	seed          uint64
 	kept, detail  bool
@@ -48,6 +48,7 @@ func main() {
 	flag.DurationVar(&o.tick, "tick", 10*time.Millisecond, "send requests together at this interval; 0 sends each at its own time")
 	flag.IntVar(&o.connections, "connections", 1, "connections to each server")
 	flag.Uint64Var(&o.seed, "seed", 1, "the replays' seed")
+	flag.DurationVar(&o.uptime, "uptime", 0, "the age of the replays' servers at the first row; 0 leaves it to the seed")
 	flag.BoolVar(&o.kept, "kept", false, "start no server: use the real runs that the folder has")
 	flag.BoolVar(&o.detail, "detail", false, "also compare counters over time and class by class")
 	flag.StringVar(&o.slablab, "slablab", "", "latency: measure this program's serve instead of memcached")
@@ -91,7 +92,11 @@ func (o *options) chooseCases() ([]testCase, error) {
 		return nil, fmt.Errorf("-only: %w", err)
 	}
 	cases, err := suite(o.suite)
-	return slices.DeleteFunc(cases, func(c testCase) bool { return !only.MatchString(c.String()) }), err
+	cases = slices.DeleteFunc(cases, func(c testCase) bool { return !only.MatchString(c.String()) })
+	for i := 0; i < len(cases) && err == nil; i++ {
+		cases[i].stem, err = o.stem(&cases[i])
+	}
+	return cases, err
 }
 
 // runnable leaves out the cases that have no memcached, and makes sure that the

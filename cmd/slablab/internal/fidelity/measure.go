@@ -42,9 +42,9 @@ type measurement struct {
 	Final    *remote.Snapshot   `json:"final"`
 }
 
-// path names a run's file by all that decides the run, the generator's output
+// stem names a case's files by all that decides a run, the generator's output
 // included, so that a changed case is measured again.
-func (o *options) path(c *testCase, repeat int) (string, error) {
+func (o *options) stem(c *testCase) (string, error) {
 	trace, err := traces.Generate(c.Workload, traceSeed)
 	if err != nil {
 		return "", fmt.Errorf("%v: %w", c, err)
@@ -56,8 +56,10 @@ func (o *options) path(c *testCase, repeat int) (string, error) {
 	}
 	hash := xxh3.HashString(fmt.Sprint(c, c.Workload, rows[:n], o.tick, o.connections))
 	name := strings.NewReplacer(" -", "_", " ", "-").Replace(c.String())
-	return filepath.Join(o.folder, fmt.Sprintf("%s.%08x.%d.json", name, uint32(hash), repeat+1)), nil
+	return filepath.Join(o.folder, fmt.Sprintf("%s.%08x", name, uint32(hash))), nil
 }
+
+func (c *testCase) path(repeat int) string { return fmt.Sprintf("%s.%d.json", c.stem, repeat+1) }
 
 // measureMissing makes the real runs that the output folder lacks.
 func (o *options) measureMissing(ctx context.Context, cases []testCase) error {
@@ -79,10 +81,7 @@ func (o *options) measureIfMissing(ctx context.Context, c *testCase, repeat int)
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	path, err := o.path(c, repeat)
-	if err != nil {
-		return err
-	}
+	path := c.path(repeat)
 	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
@@ -169,10 +168,7 @@ func save(path string, m *measurement) error {
 func (o *options) load(c *testCase) ([]measurement, error) {
 	var runs []measurement
 	for repeat := range o.repeats {
-		path, err := o.path(c, repeat)
-		if err != nil {
-			return nil, err
-		}
+		path := c.path(repeat)
 		text, err := os.ReadFile(path)
 		if errors.Is(err, fs.ErrNotExist) {
 			continue

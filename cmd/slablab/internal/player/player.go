@@ -3,6 +3,7 @@
 package player
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"runtime"
@@ -23,6 +24,7 @@ const (
 	roundsPerTick = 4
 	// longestWait is how soon a cancelled context is noticed.
 	longestWait    = 100 * time.Millisecond
+	defaultWindow  = 512
 	defaultTimeout = 30 * time.Second
 	// toleratedLag is far below the one-second grain of memcached's clock.
 	toleratedLag = 100 * time.Millisecond
@@ -37,6 +39,9 @@ type Options struct {
 	// Tick, if set, sends requests together at that interval, which takes far
 	// less CPU at both ends. Latency then describes the batches, not the trace.
 	Tick time.Duration
+	// Window is the most reads that may await a fill at once; 0 means 512. Later
+	// reads see a cache that lacks those fills, so a late player must not race ahead.
+	Window int
 	// Timeout is how long the server may stay silent; 0 means 30 s.
 	Timeout time.Duration
 }
@@ -83,10 +88,12 @@ type player struct {
 	sockets socketSet
 	scratch []byte
 
-	routes      [1 << routeBits]route
-	spare       *request
-	lastSent    *request
-	waiting     int
+	routes   [1 << routeBits]route
+	spare    *request
+	lastSent *request
+	waiting  int
+	// undecided counts the unanswered reads that a miss would refill.
+	undecided   int
 	unsentBytes int
 	// flushing is set while a flush_all is unanswered; nothing may pass it.
 	flushing bool
@@ -97,9 +104,7 @@ type player struct {
 // Play plays the whole trace to the server at address, a HOST:PORT or the path
 // of a Unix socket.
 func Play(ctx context.Context, address string, trace traces.Reader, options Options) (*Result, error) {
-	if options.Timeout == 0 {
-		options.Timeout = defaultTimeout
-	}
+	options.Timeout, options.Window = cmp.Or(options.Timeout, defaultTimeout), cmp.Or(options.Window, defaultWindow)
 	p := &player{Options: options, scratch: make([]byte, readBytes)}
 	defer p.disconnect()
 	if err := p.connect(ctx, address); err != nil {
@@ -158,6 +163,8 @@ func (p *player) sendDue() time.Duration {
 			command.Op == traces.Flush && p.waiting > 0:
 			return longestWait
 		case command.Continues: // a multi-get stays whole
+		case p.undecided >= p.Window:
+			return longestWait
 		case p.dueNanos(command) > now:
 			return min(time.Duration(p.dueNanos(command)-now), longestWait)
 		case sent >= maxSendsPerRound && p.Tick == 0:
@@ -189,7 +196,7 @@ func (p *player) exchange(wait time.Duration) error {
 		}
 		p.sockets.add(c.socket, c.written < len(c.output))
 	}
-	if p.Tick > 0 && p.waiting > 0 && p.unsentBytes == 0 && wait > 0 {
+	if p.Tick > 0 && p.waiting > 0 && p.unsentBytes == 0 && p.undecided < p.Window && wait > 0 {
 		// A server flushes every 20 replies. Let them gather instead of waking for each.
 		var none socketSet
 		_ = none.wait(p.Tick / roundsPerTick) // a shorter nap only costs CPU

@@ -90,7 +90,7 @@ func (p *player) sendDeferred(c *connection, nowNanos int64) {
 		r.isDeferred = false
 		route.undecided--
 		p.send(r, nowNanos)
-		p.release(route, r.KeyHash, nowNanos)
+		p.release(route, r.KeyHash, r.Op == traces.Set, nowNanos)
 	}
 }
 
@@ -101,6 +101,7 @@ func (p *player) send(r *request, nowNanos int64) {
 	}
 	route.unanswered++
 	if r.Refills {
+		p.undecided++
 		route.undecided++
 	}
 	c := p.connections[route.connection]
@@ -129,6 +130,7 @@ func (p *player) complete(r *request, outcome traces.Outcome, nowNanos int64) {
 	route, keyHash := p.routeOf(r), r.KeyHash
 	route.unanswered--
 	if r.Refills {
+		p.undecided--
 		route.undecided--
 	}
 	if r.Refills && outcome != traces.Hit {
@@ -140,17 +142,17 @@ func (p *player) complete(r *request, outcome traces.Outcome, nowNanos int64) {
 		r.next, p.spare = p.spare, r
 	}
 	if route.undecided == 0 {
-		p.release(route, keyHash, nowNanos)
+		p.release(route, keyHash, true, nowNanos)
 	}
 }
 
-// release sends a route's held requests. A run of reads of the key that was just
-// found or filled goes out at once, or a hot key would be limited to one read a
+// release sends a route's held requests. A run of reads of a key that was just
+// found or stored goes out at once, or a hot key would be limited to one read a
 // round trip. Anything else waits behind a read again.
-func (p *player) release(route *route, presentHash uint64, nowNanos int64) {
-	for inRun := true; route.held.first != nil; {
+func (p *player) release(route *route, keyHash uint64, isPresent bool, nowNanos int64) {
+	for inRun := isPresent; route.held.first != nil; {
 		next := route.held.first
-		inRun = inRun && next.Op.IsRead() && next.KeyHash == presentHash
+		inRun = inRun && next.Op.IsRead() && next.KeyHash == keyHash
 		if route.undecided > 0 && !inRun {
 			return
 		}

@@ -45,9 +45,9 @@ type Options struct {
 	// Replay is the prediction's options, but for Server and Uptime. The player follows its
 	// Fill, FillTTL and Warmup.
 	Replay sim.Options
-	// Connections and Tick are the player's.
-	Connections int
-	Tick        time.Duration
+	// Connections, Window and Tick are the player's.
+	Connections, Window int
+	Tick                time.Duration
 	// Starting is told how long the play will take, just before it begins.
 	Starting func(span time.Duration)
 	// Progress is told how far a stage has come, from 0 to 1.
@@ -197,7 +197,7 @@ func (o *Options) play(ctx context.Context) (_ *player.Result, traceHash string,
 	defer func() { _ = trace.Close() }() // it was only read
 	result, err := player.Play(ctx, o.Address, reporting{trace, "playing", o.Progress}, player.Options{
 		Script: play.Options{Fill: o.Replay.Fill, FillTTL: o.Replay.FillTTL, Connections: o.Connections},
-		Warmup: o.Replay.Warmup, Tick: o.Tick,
+		Warmup: o.Replay.Warmup, Tick: o.Tick, Window: o.Window,
 	})
 	return result, trace.Info().Hash, err
 }
