@@ -101,6 +101,11 @@ func (s *Server) TaskName(task int) string { return s.engine.TaskName(task) }
 // nowNanos if it has more to do. A worker's step is one turn of one connection.
 func (s *Server) Step(task int, nowNanos int64) int64 { return s.engine.Step(task, nowNanos) }
 
+// Prefetch readies the processor's caches for requests that are about to come, up
+// to 32, and changes nothing else. A key's hash is its 64-bit XXH3 with
+// Runtime.HashSeed. No task may be running.
+func (s *Server) Prefetch(keyHashes []uint64) { s.engine.Prefetch(keyHashes) }
+
 // Stats fills in a snapshot of the cache. It must not be called from Observe.
 func (s *Server) Stats(stats *Stats) { s.engine.Stats(stats) }
 

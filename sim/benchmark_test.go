@@ -2,6 +2,7 @@ package sim_test
 
 import (
 	"testing"
+	"time"
 
 	"github.com/slablab/slablab/sim"
 	"github.com/slablab/slablab/traces"
@@ -10,9 +11,20 @@ import (
 // BenchmarkReplay leaves out decoding and output, to show the cost of the
 // runtime, the protocol and the cache.
 func BenchmarkReplay(b *testing.B) {
-	rows := generate("lognormal", 3_000_000)
-	for b.Loop() {
-		must(sim.Replay(b.Context(), traces.FromSlice(rows), sim.Options{}))
+	const requests, every = 2_000_000, 10 * time.Microsecond
+	evicting := generate("lognormal", requests)
+	for i := range evicting {
+		evicting[i].TimeNanos = int64(i) * int64(every)
 	}
-	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*len(rows)), "ns/request")
+	for _, c := range []struct {
+		name string
+		rows []traces.Request
+	}{{"evicting", evicting}, {"hitting", evenRows(requests, every, anonymous)}} {
+		b.Run(c.name, func(b *testing.B) {
+			for b.Loop() {
+				must(sim.Replay(b.Context(), traces.FromSlice(c.rows), sim.Options{}))
+			}
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*requests), "ns/request")
+		})
+	}
 }

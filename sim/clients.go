@@ -14,7 +14,9 @@ const (
 	// maxWaiting bounds the requests in flight. At that many the trace is held back.
 	maxWaiting = 1 << 14
 	// routeBits sizes the table of keys in flight.
-	routeBits = 12
+	routeBits = 10
+	// prefetchRows is the most that Server.Prefetch takes.
+	prefetchRows = 32
 )
 
 // request is a command on its way: waiting as a fill, or in a connection's list.
@@ -93,6 +95,9 @@ func (c *clients) routeOf(r *request) *route { return &c.routes[r.KeyHash>>32%(1
 // play sends commands, each at its time.
 func (w *world) play(ctx context.Context, commands []play.Command) {
 	for i := 0; i < len(commands) && w.err == nil; i++ {
+		if i%prefetchRows == 0 {
+			w.prefetch(commands[i:])
+		}
 		command := &commands[i]
 		if !command.Continues {
 			w.approach(ctx, command.TimeNanos)
@@ -110,6 +115,17 @@ func (w *world) play(ctx context.Context, commands []play.Command) {
 		}
 	}
 	w.checkHealth(ctx)
+}
+
+// prefetch tells the server of the next keys. Finding an item is mostly waiting
+// for memory, and this way it waits once for all of them.
+func (w *world) prefetch(commands []play.Command) {
+	var hashes [prefetchRows]uint64
+	commands = commands[:min(len(commands), prefetchRows)]
+	for i := range commands {
+		hashes[i] = commands[i].KeyHash
+	}
+	w.server.Prefetch(hashes[:len(commands)])
 }
 
 // approach runs the world up to the time of the next row.

@@ -5,8 +5,9 @@ import (
 	"github.com/slablab/slablab/traces"
 )
 
-// jitterBits sizes the table of delays, which so reaches the 99.98th percentile.
-const jitterBits = 12
+// jitterSteps is the size of each table of delays: small, to stay in the
+// processor's cache.
+const jitterSteps = 256
 
 // The seed's streams are apart, so that more or fewer background steps leave
 // the delays of replies alone.
@@ -19,8 +20,10 @@ const (
 // costModel applies a Profile, in integers.
 type costModel struct {
 	Profile
-	jitterNanos     [1 << jitterBits]int64
-	timers, replies schedule.Random
+	// jitterNanos has a delay for each equal share of the replies, and tailNanos
+	// divides its last share likewise.
+	jitterNanos, tailNanos [jitterSteps]int64
+	timers, replies        schedule.Random
 }
 
 func newCostModel(profile *Profile, seed uint64) *costModel {
@@ -29,7 +32,9 @@ func newCostModel(profile *Profile, seed uint64) *costModel {
 		timers:  schedule.NewRandom(seed, timerStream), replies: schedule.NewRandom(seed, replyStream),
 	}
 	for i := range m.jitterNanos {
-		m.jitterNanos[i] = jitterAt(profile.Jitter, float64(2*i+1)/(2<<jitterBits))
+		middle := 2*i + 1
+		m.jitterNanos[i] = jitterAt(profile.Jitter, float64(middle)/(2*jitterSteps))
+		m.tailNanos[i] = jitterAt(profile.Jitter, float64(2*jitterSteps*(jitterSteps-1)+middle)/(2*jitterSteps*jitterSteps))
 	}
 	return m
 }
@@ -85,7 +90,11 @@ func (m *costModel) coldNanos(idleNanos int64) int64 {
 
 // travelNanos is the time that one request and its reply spend outside the server.
 func (m *costModel) travelNanos() int64 {
-	return m.NetworkNanos + m.jitterNanos[m.replies.Uint64()>>(64-jitterBits)]
+	random := m.replies.Uint64()
+	if step := random % jitterSteps; step < jitterSteps-1 {
+		return m.NetworkNanos + m.jitterNanos[step]
+	}
+	return m.NetworkNanos + m.tailNanos[random/jitterSteps%jitterSteps]
 }
 
 // resumeAt is when a background task runs that asked, now, to run at wanted.

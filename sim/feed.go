@@ -14,7 +14,7 @@ import (
 
 const (
 	batchRows       = 2048
-	batchesInFlight = 8
+	batchesInFlight = 4
 
 	maxKeyBytes   = 250
 	maxValueBytes = 1 << 30

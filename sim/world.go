@@ -76,7 +76,7 @@ func newWorld(options *Options, connections int) (*world, error) {
 	}
 	w.clients.init(w, connections, options.KeepValues)
 	runtime := server.Runtime{
-		Memory: offheap.Memory{}, Wake: w.wake, Observer: w, Listener: &w.listener,
+		Memory: offheap.Memory{HugePages: true}, Wake: w.wake, Observer: w, Listener: &w.listener,
 		StartUnixNanos: startUnixSeconds*int64(time.Second) + random.Below(int64(time.Second)),
 		ElideValues:    !options.KeepValues, PageMoveShare: options.Sample,
 	}

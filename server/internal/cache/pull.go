@@ -91,6 +91,7 @@ func (s *Session) evict(k *class, it *item.Item, now uint32) {
 		c.keys.Evicted(it.Hash, k.chunks.ID, now, it.Expiry)
 	}
 	s.unlinkLocked(k, it, event.Evicted)
+	s.evictingClasses |= 1 << (k.chunks.ID & MaxClasses)
 	if c.tuning.Load().Automove == 2 {
 		c.rebalancer.onEviction(k.chunks.ID)
 	}

@@ -31,6 +31,8 @@ type Session struct {
 	source  int
 	event   event.Event
 	orphans []*item.Item
+	// evictingClasses has a bit for each class evicted from since the last Prefetch.
+	evictingClasses uint64
 
 	hits           [MaxClasses + 1][lists]atomic.Int64
 	expiredLookups atomic.Int64

@@ -133,6 +133,9 @@ func (e *Engine) AddDatagramSocket(worker int, socket Socket) {
 	e.workers[worker].post(func(m *mail) { m.datagramSockets = append(m.datagramSockets, socket) })
 }
 
+// Prefetch readies the items of some key hashes. No task may be running.
+func (e *Engine) Prefetch(keyHashes []uint64) { e.shared.Cache.Prefetch(keyHashes) }
+
 // Stats fills in a snapshot of the cache. Any goroutine may call it, outside Observe.
 func (e *Engine) Stats(s *cache.Stats) { e.shared.Cache.Stats(s) }
 

@@ -190,6 +190,9 @@ func (it *Item) Spill(block unsafe.Pointer) {
 // Key returns the key, in place.
 func (it *Item) Key() []byte { return unsafe.Slice((*byte)(it.Body()), it.keyBytes) }
 
+// KeyEnd returns the aligned word that holds the key's last byte.
+func (it *Item) KeyEnd() unsafe.Pointer { return unsafe.Add(it.Body(), max(int(it.keyBytes)-1, 0)&^3) }
+
 // SetKey writes the key and the client flags, and leaves a chunked item without pieces.
 func (it *Item) SetKey(key []byte, clientFlags uint32) {
 	copy(it.Key(), key)

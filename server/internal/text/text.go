@@ -4,7 +4,9 @@ package text
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
+	"math/bits"
 
 	"github.com/slablab/slablab/server/internal/client"
 	"github.com/slablab/slablab/server/internal/event"
@@ -103,24 +105,40 @@ func cutWord(text []byte) (word, rest []byte) {
 	for len(text) > 0 && text[0] == ' ' {
 		text = text[1:]
 	}
-	if end := bytes.IndexByte(text, ' '); end >= 0 {
+	if end := wordEnd(text, 0); end < len(text) {
 		return text[:end], text[end+1:]
 	}
 	return text, nil
 }
 
 func split(c *client.Client, line []byte) words {
-	count, start := 0, 0
-	for i := 0; i <= len(line) && count < len(c.Words)-1; i++ {
-		if i == len(line) || line[i] == ' ' {
-			if i > start {
-				c.Words[count] = line[start:i]
-				count++
-			}
-			start = i + 1
+	count := 0
+	for start := 0; start < len(line) && count < len(c.Words)-1; {
+		end := wordEnd(line, start)
+		if end > start {
+			c.Words[count] = line[start:end]
+			count++
 		}
+		start = end + 1
 	}
 	return c.Words[:count]
+}
+
+// wordEnd returns the place of the first space from start on, or the line's
+// length. It looks at eight bytes at a time, which for words this short is
+// quicker than a call of bytes.IndexByte.
+func wordEnd(line []byte, start int) int {
+	const ones, tops = 0x0101010101010101, 0x8080808080808080
+	for ; start+8 <= len(line); start += 8 {
+		word := binary.LittleEndian.Uint64(line[start:]) ^ ones*' '
+		if spaces := (word - ones) &^ word & tops; spaces != 0 {
+			return start + bits.TrailingZeros64(spaces)/8
+		}
+	}
+	for start < len(line) && line[start] != ' ' {
+		start++
+	}
+	return start
 }
 
 // command is how one command is run. Its counts of words include its name.
