@@ -26,7 +26,8 @@ const (
 	sizeSample = 1 << 13
 )
 
-// BatchOptions holds what sweeps and searches share. Out is required.
+// BatchOptions holds what sweeps and searches share. Out is required; Events
+// and Replay's Seed, Sink and Events are not used.
 type BatchOptions struct {
 	Options
 	// Seeds vary the timing. Each setting is judged over all of them.

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
 
 	"github.com/slablab/slablab/analysis/internal/flagset"
 )
@@ -76,10 +77,7 @@ func size[N int | int64](bytes N) string {
 }
 
 func plural[N int | int64](n N, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return comma(n) + " " + noun
+	return comma(n) + " " + english.PluralWord(int(min(n, 2)), noun, "")
 }
 
 func (e examination) noReads() *Diagnosis {
@@ -107,9 +105,9 @@ func (e examination) noRefill() *Diagnosis {
 	return d
 }
 
-// Below these, measured errors of --sample pass a point: see docs/tuning.md.
+// Above both of these, the measured errors of --sample were under half a point: see docs/tuning.md.
 const (
-	trustedPagesPerClass = 2
+	trustedPagesPerClass = 4
 	trustedSampleReads   = 20_000
 )
 
@@ -124,7 +122,7 @@ func (e examination) sampleTooSmall() *Diagnosis {
 	d := &Diagnosis{Kind: kindSample, Warning: true, Title: "This sample is too small to trust", Advice: "Raise --sample, or leave it out."}
 	switch pages, reads := int(e.LimitMaxbytes/mebibyte), e.GetHits+e.GetMisses; {
 	case pages < trustedPagesPerClass*used:
-		d.Detail = fmt.Sprintf("The scaled cache has %s for %d classes in use. Pages cannot be scaled, so it divides its memory quite unlike the real one.", plural(pages, "page"), used)
+		d.Detail = fmt.Sprintf("The scaled cache has %s for %s in use. Pages cannot be scaled, so it divides its memory quite unlike the real one.", plural(pages, "page"), plural(used, "class"))
 	case reads < trustedSampleReads:
 		d.Detail = fmt.Sprintf("It holds only %s, so chance decides much of the miss ratio.", plural(reads, "read"))
 	default:

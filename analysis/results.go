@@ -114,6 +114,8 @@ type Tuning struct {
 	Command     []string `json:"command"`
 	Release     string   `json:"release"`
 	MemoryBytes int64    `json:"limit_maxbytes"`
+	// Sample is the share of the keys that was replayed, or 0 for all.
+	Sample float64 `json:"sample,omitempty"`
 	Recommendation
 	// MissRatio is what replay gives for the whole trace with the recommended
 	// flags, and BaselineMissRatio what it gives with the defaults at the same memory.

@@ -25,7 +25,8 @@ type Options struct {
 	// there already stay unless Force is set.
 	Out   string
 	Force bool
-	// Events adds a row for each request and each departing item to a [Run]'s tables.
+	// Events adds a row for each request and each departing item to a [Run]'s tables,
+	// in place of any Replay.Events.
 	Events bool
 	// TracePaths and Words go on record with the tables: the trace's files, and
 	// the command-line words for how they were read and played.
@@ -37,7 +38,10 @@ type Options struct {
 
 // Run replays a trace once. A run that fails leaves Out as it was.
 func Run(ctx context.Context, source Source, options Options) (*Summary, error) {
-	replay, watch := options.Replay, &watcher{next: options.Replay.Sink}
+	replay, watch := options.Replay, new(watcher)
+	if replay.Sink != nil {
+		watch.next = append(watch.next, replay.Sink)
+	}
 	var output *Output
 	if options.Out != "" {
 		var err error
@@ -45,7 +49,7 @@ func Run(ctx context.Context, source Source, options Options) (*Summary, error) 
 			return nil, err
 		}
 		defer output.Abort()
-		if watch.next = output; options.Events {
+		if watch.next = append(watch.next, output); options.Events {
 			replay.Events = output
 		}
 	}

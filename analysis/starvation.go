@@ -35,7 +35,7 @@ type classHistory struct {
 
 // watcher is a sim.Sink that keeps each class's history and passes intervals on.
 type watcher struct {
-	next    sim.Sink
+	next    []sim.Sink
 	history []classHistory
 }
 
@@ -55,10 +55,12 @@ func (w *watcher) WriteInterval(interval *sim.Interval) error {
 			w.history[i].add(interval, evicted, (pageSeconds-own*class.TailAgeSeconds)/max(pages-own, 1))
 		}
 	}
-	if w.next == nil {
-		return nil
+	for _, sink := range w.next {
+		if err := sink.WriteInterval(interval); err != nil {
+			return err
+		}
 	}
-	return w.next.WriteInterval(interval)
+	return nil
 }
 
 func (h *classHistory) add(interval *sim.Interval, evicted *sim.Departures, othersSeconds int64) {

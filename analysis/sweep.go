@@ -16,7 +16,7 @@ import (
 // differ from itself. A smaller lead needs several seeds behind it.
 const closeCall = 0.005
 
-// SweepOptions describes a grid. Replay.Server and Replay.Seed are not used.
+// SweepOptions describes a grid. Replay.Server is not used.
 type SweepOptions struct {
 	BatchOptions
 	// Flags are the server flags that every run has.

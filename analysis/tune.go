@@ -239,6 +239,7 @@ func (t *tuner) conclude(ctx context.Context) error {
 		chosen = t.defaults
 	}
 	r.MissRatio, r.BaselineMissRatio = t.firstRun(chosen).MissRatio, t.firstRun(t.defaults).MissRatio
+	r.Sample = t.firstRun(chosen).Sample
 	var sentence string
 	if r.Target != nil {
 		sentence = t.targetSentence(objection == "")

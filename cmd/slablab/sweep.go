@@ -1,7 +1,9 @@
 package main
 
 import (
+	"context"
 	"errors"
+	"fmt"
 	"os"
 	"slices"
 
@@ -56,8 +58,11 @@ Run the same command again to resume an interrupted sweep.`,
 			options.Progress, options.Notify = bar.Set, bar.Say
 			return analysis.RunSweep(cmd.Context(), source, options)
 		})
+		if errors.Is(err, context.Canceled) {
+			fmt.Fprintf(cmd.ErrOrStderr(), "finished runs are kept in %s; run the same command again to resume\n", display.Plain(bf.out))
+		}
 		if err != nil {
-			return bf.explain(err)
+			return err
 		}
 		warnOfConfigs(cmd, configsOf(sweep)...)
 		return bf.show(sweep, sweep.Diagnoses, func(screen display.Screen) { screen.Sweep(sweep, bf.reportPath()) })

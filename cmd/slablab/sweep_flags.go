@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -116,12 +115,4 @@ func (bf *batchFlags) show(result any, diagnoses []analysis.Diagnosis, table fun
 		fmt.Fprintln(bf.cmd.ErrOrStderr(), "report:", display.Plain(bf.reportPath()))
 	}
 	return bf.playFlags.show(result, diagnoses, table)
-}
-
-// explain says, after Ctrl-C, that the work so far is not lost.
-func (bf *batchFlags) explain(err error) error {
-	if errors.Is(err, context.Canceled) {
-		fmt.Fprintf(bf.cmd.ErrOrStderr(), "finished runs are kept in %s; run the same command again to resume\n", display.Plain(bf.out))
-	}
-	return err
 }

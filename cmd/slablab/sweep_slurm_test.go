@@ -3,6 +3,7 @@
 package main
 
 import (
+	"bufio"
 	"math/rand/v2"
 	"net"
 	"os"
@@ -117,12 +118,7 @@ func startSlurm(t *testing.T) []string {
 			}
 		})
 	}
-	eventually(t, "the node is idle", func() bool {
-		sinfo := exec.Command("sinfo", "--noheader", "--format=%t")
-		sinfo.Env = env
-		state, _ := sinfo.Output() // the controller may not be up yet
-		return string(state) == "idle\n"
-	})
+	eventually(t, "the node is idle", func() bool { return askSlurm(env, "sinfo", "--noheader", "--format=%t") == "idle\n" })
 	return env
 }
 
@@ -155,4 +151,38 @@ func TestSlurmGivesTheBytesOfALocalSweep(t *testing.T) {
 	if command.Env = env; command.Run() == nil || !strings.Contains(progress.String(), "invalid partition") {
 		t.Errorf("sbatch's refusal was not passed on:\n%s", progress)
 	}
+
+	// Held jobs outlive a killed sweep. The next start finds them, and Ctrl-C cancels them.
+	held := append(sweep, "held", "--slurm", "--sbatch=--hold")
+	signalAfter(t, dir, env, held, "submitted 5 runs", os.Kill)
+	signalAfter(t, dir, env, held, "waiting for the Slurm jobs", os.Interrupt)
+	if queue := askSlurm(env, "squeue", "--noheader"); queue != "" {
+		t.Errorf("jobs outlived Ctrl-C:\n%s", queue)
+	}
+}
+
+// signalAfter runs slablab until it says something, and then ends it.
+func signalAfter(t *testing.T, dir string, env, args []string, said string, signal os.Signal) {
+	command := exec.Command("slablab", args...)
+	command.Dir, command.Env = dir, env
+	stderr, err := command.StderrPipe()
+	if err == nil {
+		err = command.Start()
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	line, _ := bufio.NewReader(stderr).ReadString('\n') // an early end shows in the line
+	_ = command.Process.Signal(signal)
+	if command.Wait() == nil || !strings.Contains(line, said) {
+		t.Fatalf("the sweep said %q and ended with %v", line, command.ProcessState)
+	}
+}
+
+// askSlurm returns all that one of Slurm's commands prints, complaints too.
+func askSlurm(env []string, tool string, args ...string) string {
+	command := exec.Command(tool, args...)
+	command.Env = env
+	output, _ := command.CombinedOutput()
+	return string(output)
 }

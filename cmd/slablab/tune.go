@@ -51,7 +51,7 @@ that you give are kept.`,
 			return analysis.Tune(cmd.Context(), source, options)
 		})
 		if err != nil {
-			return bf.explain(err)
+			return err
 		}
 		return bf.show(tuning, tuning.Diagnoses, func(screen display.Screen) { screen.Tuning(tuning, bf.reportPath()) })
 	}

@@ -53,7 +53,7 @@ func (s Screen) Tuning(tuning *analysis.Tuning, reportPath string) {
 		searchedBytes = tuning.Target.BaselineMemoryBytes
 	}
 	facts := table{align: "ll"}
-	facts.add("Trace", traceName(tuning.Trace))
+	facts.add("Trace", traceName(tuning.Trace)+sampleNote(tuning.Sample))
 	facts.add("Search", fmt.Sprintf("%s replayed on the first %s at -m %d, emulating memcached %s",
 		counted(len(tuning.Candidates), "setting"), span(held.FromSeconds), searchedBytes>>20, tuning.Release))
 	facts.add("Floor", floorLine(tuning.Floor))

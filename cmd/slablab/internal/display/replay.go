@@ -44,10 +44,14 @@ func traceLine(run *analysis.Summary) string {
 	if run.WarmupSeconds > 0 {
 		line += ", after a warm-up of " + span(run.WarmupSeconds)
 	}
-	if run.Sample > 0 {
-		line += fmt.Sprintf("; counts and memory are for a sample of %.4g%% of the keys", run.Sample*100)
+	return line + sampleNote(run.Sample)
+}
+
+func sampleNote(sample float64) string {
+	if sample == 0 {
+		return ""
 	}
-	return line
+	return fmt.Sprintf("; counts and memory are for a sample of %.3g%% of the keys", sample*100)
 }
 
 func fillLine(run *analysis.Summary) string {

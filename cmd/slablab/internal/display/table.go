@@ -13,6 +13,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
 
 	"github.com/slablab/slablab/analysis"
 )
@@ -122,10 +123,7 @@ func unlessZero(n int64) string {
 }
 
 func counted[N int | int64](n N, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return count(n) + " " + noun
+	return count(n) + " " + english.PluralWord(int(min(n, 2)), noun, "")
 }
 
 func percent(ratio float64) string { return fmt.Sprintf("%.2f%%", ratio*100) }
