@@ -105,7 +105,7 @@ func (e examination) noRefill() *Diagnosis {
 	return d
 }
 
-// Above both of these, the measured errors of --sample were under half a point: see docs/tuning.md.
+// Above both of these, the measured errors of --sample were under a point: see docs/tuning.md.
 const (
 	trustedPagesPerClass = 4
 	trustedSampleReads   = 20_000
