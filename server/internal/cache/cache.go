@@ -223,7 +223,7 @@ func (c *Cache) Step(task Task, nowNanos int64) int64 {
 // expand doubles the hash table when it is crowded, a few buckets at a time.
 // The clock wakes it.
 func (c *Cache) expand(nowNanos int64) int64 {
-	const bucketsPerStep = 256
+	const bucketsPerStep = 64
 	if c.hashCrowded() && c.table.StartGrowing() != nil {
 		return Never
 	}

@@ -49,7 +49,7 @@ func (c *Cache) Dump(classes []int) (*Dump, error) {
 // Next calls visit, under the item's lock, for the live items among the next few.
 // It reports false, and closes the dump, at the end.
 func (d *Dump) Next(visit func(*item.Item)) bool {
-	const batch = 64
+	const batch = 16
 	now := d.cache.Now()
 	visitLive := func(it *item.Item) {
 		if _, dead := d.cache.clock.reclaimable(it, now); !dead {

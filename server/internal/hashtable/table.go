@@ -11,40 +11,44 @@ import (
 )
 
 const (
-	// MinPower is the smallest table: one bucket for each item lock.
+	// MinPower and MaxPower bound memcached's hashpower: a table of power p
+	// doubles beyond 1.5 items for each of 2^p.
 	MinPower = 12
-	// MaxPower is the largest table: one bucket for each hash value.
 	MaxPower = 32
+	// A bucket stands for 2^bucketPower of memcached's, and so holds three to six items.
+	bucketPower = 2
+	lockPower   = 12
 
 	// End is the position after the last hash value.
 	End = uint64(1) << 32
 
-	bucketBytes = int(unsafe.Sizeof(item.Link(0)))
+	bucketBytes = int(unsafe.Sizeof(bucket{}))
 )
 
-// Table is a chained hash table that doubles a bucket at a time. Buckets and
-// locks are both chosen by the top bits of the hash, so a bucket keeps its lock
-// when it splits, and a walk in hash order stays valid while the table grows.
+// Table is a hash table that doubles a bucket at a time. Buckets and locks are
+// both chosen by the top bits of the hash, so a bucket keeps its lock when it
+// splits, and a walk in hash order stays valid while the table grows.
 //
 // Find, Insert and Remove need the lock of their hash. Only one task may call
 // StartGrowing and Migrate.
 type Table struct {
 	current atomic.Pointer[generation]
 	memory  slab.Memory
-	locks   [1 << MinPower]sync.Mutex
+	locks   [1 << lockPower]sync.Mutex
 }
 
 // generation is one size of the table. While it is being filled, the hashes
 // from migratedBelow on are still in old.
 type generation struct {
-	buckets       []item.Link
+	buckets       []bucket
+	power         int
 	shift         uint
 	old           *generation
 	migratedBelow atomic.Uint64
 	block         []byte
 }
 
-// New returns a table of 2^power buckets.
+// New returns a table of the given power.
 func New(memory slab.Memory, power int) (*Table, error) {
 	t := &Table{memory: memory}
 	first, err := t.newGeneration(min(max(power, MinPower), MaxPower))
@@ -56,12 +60,13 @@ func New(memory slab.Memory, power int) (*Table, error) {
 }
 
 func (t *Table) newGeneration(power int) (*generation, error) {
-	block, err := t.memory.Map(bucketBytes << power)
+	bits := max(power-bucketPower, lockPower)
+	block, err := t.memory.Map(bucketBytes << bits)
 	if err != nil {
 		return nil, err
 	}
-	buckets := unsafe.Slice((*item.Link)(unsafe.Pointer(&block[0])), 1<<power)
-	return &generation{buckets: buckets, shift: uint(32 - power), block: block}, nil
+	buckets := unsafe.Slice((*bucket)(unsafe.Pointer(&block[0])), 1<<bits)
+	return &generation{buckets: buckets, power: power, shift: uint(32 - bits), block: block}, nil
 }
 
 // Close gives the table's memory back.
@@ -72,7 +77,7 @@ func (t *Table) Close() {
 }
 
 // Lock returns the item lock of a hash.
-func (t *Table) Lock(hash uint32) *sync.Mutex { return &t.locks[hash>>(32-MinPower)] }
+func (t *Table) Lock(hash uint32) *sync.Mutex { return &t.locks[hash>>(32-lockPower)] }
 
 func (t *Table) holder(hash uint32) *generation {
 	g := t.current.Load()
@@ -82,37 +87,19 @@ func (t *Table) holder(hash uint32) *generation {
 	return g
 }
 
-func (t *Table) bucket(hash uint32) *item.Link {
+func (t *Table) bucket(hash uint32) *bucket {
 	g := t.holder(hash)
 	return &g.buckets[hash>>(g.shift&31)]
 }
 
 // Find returns the item of a key, or nil.
-func (t *Table) Find(key []byte, hash uint32) *item.Item {
-	for it := t.bucket(hash).Get(); it != nil; it = it.Chain.Get() {
-		if it.Hash == hash && string(it.Key()) == string(key) {
-			return it
-		}
-	}
-	return nil
-}
+func (t *Table) Find(key []byte, hash uint32) *item.Item { return t.bucket(hash).find(key, hash) }
 
 // Insert adds an item whose key is absent.
-func (t *Table) Insert(it *item.Item) { push(t.bucket(it.Hash), it) }
-
-func push(bucket *item.Link, it *item.Item) {
-	it.Chain.Set(bucket.Get())
-	bucket.Set(it)
-}
+func (t *Table) Insert(it *item.Item) { t.bucket(it.Hash).insert(it) }
 
 // Remove takes out an item that is present.
-func (t *Table) Remove(it *item.Item) {
-	link := t.bucket(it.Hash)
-	for link.Get() != it {
-		link = &link.Get().Chain
-	}
-	link.Set(it.Chain.Get())
-}
+func (t *Table) Remove(it *item.Item) { t.bucket(it.Hash).remove(it) }
 
 // VisitBucket calls visit, under their lock, for the items of the bucket that
 // starts at position, and returns the next position. A walk from 0 to End meets
@@ -122,14 +109,12 @@ func (t *Table) VisitBucket(position uint64, visit func(*item.Item)) uint64 {
 	lock := t.Lock(hash)
 	lock.Lock()
 	defer lock.Unlock()
-	for it := t.bucket(hash).Get(); it != nil; it = it.Chain.Get() {
-		visit(it)
-	}
+	t.bucket(hash).visit(visit)
 	return position + 1<<t.holder(hash).shift
 }
 
-// Power returns the table's size as a power of two.
-func (t *Table) Power() int { return 32 - int(t.current.Load().shift) }
+// Power returns the table's hashpower.
+func (t *Table) Power() int { return t.current.Load().power }
 
 // Growing reports whether a doubling is under way.
 func (t *Table) Growing() bool { return t.current.Load().old != nil }
@@ -170,17 +155,13 @@ func (t *Table) Migrate(buckets int) bool {
 		}
 		lock := t.Lock(uint32(position))
 		lock.Lock()
-		for it := g.old.buckets[position>>g.old.shift].Get(); it != nil; {
-			next := it.Chain.Get()
-			push(&g.buckets[it.Hash>>g.shift], it)
-			it = next
-		}
+		g.old.buckets[position>>g.old.shift].visit(func(it *item.Item) { g.buckets[it.Hash>>g.shift].insert(it) })
 		position += 1 << g.old.shift
 		g.migratedBelow.Store(position)
 		lock.Unlock()
 	}
 	// A reader that still holds g finds every hash migrated, so none reads old.
-	t.current.Store(&generation{buckets: g.buckets, shift: g.shift, block: g.block})
+	t.current.Store(&generation{buckets: g.buckets, power: g.power, shift: g.shift, block: g.block})
 	t.memory.Unmap(g.old.block)
 	return false
 }

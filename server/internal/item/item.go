@@ -78,7 +78,7 @@ const (
 // both. The rest is fixed from allocation. Refs rises only under the item lock,
 // and being linked counts as one reference.
 type Item struct {
-	// Chain is the next item of the hash bucket, or a piece's owner.
+	// Chain is the next item that overflowed from a hash bucket, or a piece's owner.
 	Chain      Link
 	Prev, Next Link
 
