@@ -141,7 +141,7 @@ func TestHashTableDoublesWithoutLosingKeys(t *testing.T) {
 		r.advance(second)
 	}
 	equal(t, "power", r.stats().HashPower, 13)
-	equal(t, "bytes", r.stats().HashBytes, 64<<12)
+	equal(t, "bytes", r.stats().HashBytes, 8<<13)
 }
 
 func TestDumpsListLiveItemsOnce(t *testing.T) {

@@ -7,44 +7,32 @@ import (
 	"github.com/slablab/slablab/server/internal/item"
 )
 
-const (
-	// PrefetchKeys is the most hashes that Prefetch takes.
-	PrefetchKeys = 64
-	// prefetchDepth covers nearly every chain of a table that is not overfull.
-	prefetchDepth = 3
-)
+// PrefetchKeys is the most hashes that Prefetch takes.
+const PrefetchKeys = 64
 
 // Prefetch reads what a lookup of each hash will read, so that the processor has
-// it at hand. It walks the chains side by side, with no branch on what it has
-// just loaded, so the waits for memory overlap. No task may be running.
+// it at hand. It takes the lookups a stage at a time, with no branch on what it
+// has just loaded, so the waits for memory overlap. No task may be running.
 func (t *Table) Prefetch(hashes []uint32) {
-	var links [PrefetchKeys]*item.Link
-	var wanted [PrefetchKeys]uint32
-	walks := copy(wanted[:], hashes)
-	for i, hash := range wanted[:walks] {
-		links[i] = t.bucket(hash)
-		touch(unsafe.Pointer(links[i]))
+	hashes = hashes[:min(len(hashes), PrefetchKeys)]
+	var buckets [PrefetchKeys]*bucket
+	for i, hash := range hashes {
+		buckets[i] = t.bucket(hash)
+		touch(unsafe.Pointer(buckets[i]))
 		touch(unsafe.Pointer(t.Lock(hash)))
 	}
-	for range prefetchDepth {
-		// Keep the walks whose link leads on, then those that have not found their item.
-		left := 0
-		for i, link := range links[:walks] {
-			links[left], wanted[left] = link, wanted[i]
-			left += count(*link != 0)
-		}
-		for i, link := range links[:left] {
-			it := link.Get()
-			links[i] = &it.Chain
-			touch(unsafe.Pointer(it))
-		}
-		walks = 0
-		for i, link := range links[:left] {
-			it := (*item.Item)(unsafe.Pointer(link)) // Chain comes first
-			touch(it.KeyEnd())
-			links[walks], wanted[walks] = link, wanted[i]
-			walks += count(it.Hash != wanted[i])
-		}
+	var links [PrefetchKeys]*item.Link
+	found := 0
+	for i, hash := range hashes {
+		candidates := buckets[i].candidates(hash)
+		links[found] = &buckets[i].slots[min(firstSlot(candidates), slotsPerBucket-1)]
+		found += count(candidates != 0)
+	}
+	for _, link := range links[:found] {
+		touch(unsafe.Pointer(link.Get()))
+	}
+	for _, link := range links[:found] {
+		touch(link.Get().KeyEnd())
 	}
 }
 

@@ -119,10 +119,10 @@ func (t *Table) Power() int { return t.current.Load().power }
 // Growing reports whether a doubling is under way.
 func (t *Table) Growing() bool { return t.current.Load().old != nil }
 
-// Bytes returns the memory that the buckets take.
+// Bytes returns what memcached's table would take, which is half of what this one does.
 func (t *Table) Bytes() (bytes int64) {
 	for g := t.current.Load(); g != nil; g = g.old {
-		bytes += int64(len(g.block))
+		bytes += 8 << g.power
 	}
 	return bytes
 }
