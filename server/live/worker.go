@@ -19,7 +19,7 @@ const (
 	// Told of a wait, the scheduler gives the worker's processor away within
 	// microseconds, which costs several system calls on other threads each time.
 	// After this long the server is idle enough for that not to matter.
-	holdTime = 20 * time.Millisecond
+	holdTime = 250 * time.Millisecond
 )
 
 // A worker runs one of the core's workers: it finds its ready sockets, and steps
