@@ -83,10 +83,10 @@ type clients struct {
 	routes [1 << routeBits]route
 }
 
-func (c *clients) init(w *world, connections int, keepValues bool) {
-	c.connections, c.keepValues = make([]connection, connections), keepValues
-	for i := range c.connections {
-		c.connections[i] = connection{world: w, Name: vnet.Name(vnet.FirstDescriptor + i)}
+func (w *world) prepareClients(connections int, keepValues bool) {
+	w.connections, w.keepValues = make([]connection, connections), keepValues
+	for i := range w.connections {
+		w.connections[i] = connection{world: w, Name: vnet.Name(vnet.FirstDescriptor + i)}
 	}
 }
 

@@ -1,8 +1,6 @@
 package sim
 
 import (
-	"errors"
-
 	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/sim/internal/vnet"
 	"github.com/slablab/slablab/sim/play"
@@ -15,8 +13,6 @@ const (
 	// maxLineBytes is the longest command line, not counting its key.
 	maxLineBytes = len("replace  4294967295 2147483647 1073741824 18446744073709551615\r\n\r\n")
 )
-
-var errDropped = errors.New("the server closed a connection with requests in flight; raise -o read_buf_mem_limit, or leave it out")
 
 // connection is a virtual socket. It holds requests, and makes them into bytes
 // only as the server reads, straight into the server's buffer. Replies are
@@ -160,6 +156,6 @@ func (c *connection) Want(_, _ bool) {}
 func (c *connection) Close() {
 	c.conn, c.open = nil, false
 	if c.unanswered.first != nil {
-		c.world.fail(errDropped)
+		c.world.fail(errUnanswered)
 	}
 }

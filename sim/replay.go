@@ -90,7 +90,8 @@ func forReplay(config server.Config) (_ server.Config, connections int, err erro
 	if connections = min(connLimit-1-vnet.FirstDescriptor, maxConnections); connections < 1 {
 		return config, 0, fmt.Errorf("-c %d leaves no room for a connection; raise it", connLimit)
 	}
-	config, err = server.ParseConfig(kept...)
+	// A limit on socket buffers would drop requests that a real client would send again.
+	config, err = server.ParseConfig(append(kept, "-o", "read_buf_mem_limit=0")...)
 	return config, connections, err
 }
 

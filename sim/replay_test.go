@@ -98,6 +98,32 @@ func TestKeptValuesChangeNothing(t *testing.T) {
 	}
 }
 
+func TestSocketSettingsDropNoRequest(t *testing.T) {
+	rows := evenRows(2000, 0, func(int) uint32 { return 1 })
+	for i := range rows {
+		rows[i].Continues = i%1000 > 0
+	}
+	rows = append(rows, traces.Request{Op: traces.Flush})
+	got := replay(t, rows, sim.Options{Server: config("-F", "-Z", "-o", "read_buf_mem_limit=1,ssl_chain_cert=absent.pem")})
+	if got.Requests != 2001 || got.Stats.Items != 1000 {
+		t.Errorf("%d requests left %d items", got.Requests, got.Stats.Items)
+	}
+}
+
+func TestValuesLongerThanATurnAreKept(t *testing.T) {
+	key := []byte("k")
+	rows := []traces.Request{
+		{Op: traces.Set, Key: key, ValueBytes: 50 << 20}, {Op: traces.Set, Key: key, ValueBytes: 34 << 20, TimeNanos: 1e9},
+		{Op: traces.Get, Key: key, TimeNanos: 2e9},
+	}
+	options := sim.Options{Server: config("-m", "80", "-I", "40m")}
+	elided := replay(t, rows, options)
+	options.KeepValues = true
+	if kept := replay(t, rows, options); kept.Digest != elided.Digest || kept.TooLarge != 1 || kept.Hits != 1 {
+		t.Errorf("replies %v with values, and %v without", kept.replies, elided.replies)
+	}
+}
+
 func TestRunsRepeatWhateverTheThreadsAndBatches(t *testing.T) {
 	rows := mixedRows(10_000)
 	options := sim.Options{Server: config("-m", "8"), Seed: 7}

@@ -22,7 +22,7 @@ const (
 	idleGlance = time.Minute
 )
 
-var errStalled = errors.New("the server left a request unanswered, which is a fault of slablab's; please report it with the trace and the flags")
+var errUnanswered = errors.New("the server left a request unanswered, which is a fault of slablab's; please report it with the trace and the flags")
 
 // world is one server, its clients and the virtual clock, all on one goroutine.
 // Times count from the server's start. The queue holds the server's tasks and
@@ -74,7 +74,7 @@ func newWorld(options *Options, connections int) (*world, error) {
 	if options.Uptime > 0 {
 		w.originNanos = int64(options.Uptime)
 	}
-	w.clients.init(w, connections, options.KeepValues)
+	w.prepareClients(connections, options.KeepValues)
 	runtime := server.Runtime{
 		Memory: offheap.Memory{HugePages: true}, Wake: w.wake, Observer: w, Listener: &w.listener,
 		StartUnixNanos: startUnixSeconds*int64(time.Second) + random.Below(int64(time.Second)),
@@ -189,7 +189,7 @@ func (w *world) runTurn(worker int) {
 func (w *world) serveDownTo(waiting int) {
 	for w.waiting > waiting && w.err == nil {
 		if w.isStalled() {
-			w.fail(errStalled)
+			w.fail(errUnanswered)
 			return
 		}
 		w.step()

@@ -77,9 +77,9 @@ type Script struct {
 
 // NewScript returns a Script for the start of a trace.
 func NewScript(options Options) *Script {
-	ttlSeconds := (min(max(options.FillTTL, 0), math.MaxUint32*time.Second) + time.Second - 1) / time.Second
+	ttlSeconds := uint32((min(max(options.FillTTL, 0), math.MaxUint32*time.Second) + time.Second - 1) / time.Second)
 	return &Script{
-		fill: options.Fill, fillTTLSeconds: uint32(ttlSeconds),
+		fill: options.Fill, fillTTLSeconds: ttlSeconds,
 		connections: int32(min(max(options.Connections, 1), math.MaxInt32)), clients: map[uint32]int32{},
 	}
 }
