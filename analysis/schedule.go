@@ -17,7 +17,7 @@ import (
 	"github.com/slablab/slablab/server"
 )
 
-// What a replay takes, a little above what was measured.
+// What a replay takes, erring high.
 const (
 	runOverheadBytes = 32 << 20
 	// residentItemBytes is an item's slot, whatever its size, and its share of
@@ -60,18 +60,26 @@ func (b *bench) runHere(ctx context.Context, stage string, jobs []*job) error {
 	budget := cmp.Or(b.MemoryBudgetBytes, host.AvailableBytes()/2)
 	memory, plan := semaphore.NewWeighted(budget), b.plan()
 	group, running := errgroup.WithContext(ctx)
-	group.SetLimit(cmp.Or(b.Jobs, runtime.GOMAXPROCS(0)))
-	for _, j := range jobs {
+	width := cmp.Or(b.Jobs, runtime.GOMAXPROCS(0))
+	cores, leftOver := semaphore.NewWeighted(int64(width)), len(jobs)%width
+	for i, j := range jobs {
+		// A few runs left over would have a last round to themselves, with cores
+		// idle. Unless Jobs forbids it, they share the first round's cores instead.
+		coresNeeded := int64(1)
+		if b.Jobs == 0 && i < leftOver && 2*leftOver <= width {
+			coresNeeded = 0
+		}
 		needed := b.memoryNeeded(j)
 		if needed > budget && !b.warnedOfBudget {
 			b.warnedOfBudget = true
 			b.Notify(fmt.Sprintf("warning: one run needs about %s, over the memory budget of %s; such runs go one at a time, and --sample makes them smaller",
 				humanize.IBytes(uint64(needed)), humanize.IBytes(uint64(budget))))
 		}
-		if needed = min(needed, budget); memory.Acquire(running, needed) != nil {
+		if needed = min(needed, budget); cores.Acquire(running, coresNeeded) != nil || memory.Acquire(running, needed) != nil {
 			break
 		}
 		group.Go(func() error {
+			defer cores.Release(coresNeeded)
 			defer memory.Release(needed)
 			return plan.play(running, j, b.spool, b.Out, advance)
 		})
