@@ -15,7 +15,8 @@ func fuzzProtocol(f *testing.F, flags string, datagram bool, seeds ...string) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, input []byte, choices uint8) {
-		r := newRig(t, "-m 4 -t 1 -f 8 -n 400 -o hashpower=12 "+flags+[]string{"", " --emulate 1.6.45"}[choices&1])
+		// Large chunks make a fresh page cheap to touch, and quick to fill.
+		r := newRig(t, "-m 4 -t 1 -f 3 -n 60000 -o hashpower=12 "+flags+[]string{"", " --emulate 1.6.45"}[choices&1])
 		p := r.Dial()
 		if datagram {
 			p = r.DialUDP()
