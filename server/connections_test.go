@@ -160,6 +160,39 @@ func TestUDPRepliesAreFramed(t *testing.T) {
 	r.expect(p, "\x12\x34\x00\x00\x00\x02\x00\x00mn\r\n", "")
 }
 
+func TestADatagramInheritsNoAuthentication(t *testing.T) {
+	const frame = "\x00\x01\x00\x00\x00\x01\x00\x00"
+	binarySet := binaryRequest(0x01, 0, 0, make([]byte, 8), "k", "private")
+	for flags, signInAndSet := range map[string]string{
+		"-Y credentials": "set a 0 0 11\r\nuser secret\r\nset k 0 0 7\r\nprivate\r\n",
+		"-S":             binaryRequest(0x21, 0, 0, nil, "PLAIN", "\x00user\x00secret") + binarySet,
+	} {
+		r := newRig(t, flags)
+		p := r.DialUDP()
+		for _, request := range []string{
+			"get k\r\n", "delete k\r\n", "flush_all\r\n", setRequest("other", 3),
+			binaryRequest(0x00, 0, 0, nil, "k", ""), binaryRequest(0x04, 0, 0, nil, "k", ""), binaryRequest(0x08, 0, 0, nil, "", ""),
+		} {
+			r.ask(p, frame+signInAndSet)
+			if reply := r.ask(p, frame+request); strings.Contains(reply, "private") {
+				t.Errorf("%s: %q reads %q", flags, request, reply)
+			}
+			r.expectStat("curr_items", "1")
+		}
+		r.expectStat("cmd_flush", "0")
+	}
+}
+
+func TestAPinnedProtocolRefusesTheOther(t *testing.T) {
+	ascii := newRig(t, "-B ascii")
+	ascii.expect(ascii.Dial(), binaryRequest(0x0b, 0, 0, nil, "", "")+"\r\n", "ERROR\r\n")
+	binary := newRig(t, "-B binary")
+	p := binary.Dial()
+	if binary.expect(p, setRequest("k", 30), ""); !p.Closed {
+		t.Error("text is accepted")
+	}
+}
+
 func TestNothingWorksBeforeSASL(t *testing.T) {
 	r := newRig(t, "-S")
 	status := func(reply string) byte { return reply[7] }

@@ -123,8 +123,9 @@ func metaDebug(c *client.Client, w words) {
 		c.Reply(badFormat)
 		return
 	}
-	name, ok := w[1], true
+	name := w[1]
 	if w.is(2, "b") {
+		var ok bool
 		if name, ok = decodeKey(c, name); !ok {
 			c.Reply(badFormat)
 			return
