@@ -95,6 +95,7 @@ func (g requests) damaged() string {
 	return line
 }
 
+// oddWord never starts a subcommand, since 1.6.45 would take it for the whole one.
 func (g requests) oddWord() string {
 	number := g.pick("", "0", "-0", "+0", "0x", "-", "000000000000", "0\t", "4294967296", "18446744073709551616", "9999999999999999999999")
 	switch g.IntN(8) {
@@ -105,6 +106,6 @@ func (g requests) oddWord() string {
 	case 5:
 		return "noreply"
 	}
-	return g.pick("a", "b", "v", "q", "k", "?", "\xff", "HTTP/1.1", "MSS", strings.Repeat("k", 251), "O"+strings.Repeat("o", 31+g.IntN(2)-1),
+	return g.pick("z", "b", "v", "q", "k", "?", "\xff", "HTTP/1.1", "MSS", strings.Repeat("k", 251), "O"+strings.Repeat("o", 31+g.IntN(2)-1),
 		fmt.Sprint("P", strings.Repeat(" P", 14+g.IntN(10))))
 }
