@@ -27,7 +27,7 @@ func comparisonPage(results []result) (report.Page, error) {
 		Detail:   "Each figure comes from one run, and timing alone moves it a little. slablab sweep repeats a run over several seeds and calls small differences a tie.",
 		Commands: comparisonCommands(ranked),
 	}
-	if slices.Contains(page.Badges, "different traces") {
+	if slices.Contains(page.Badges, differentTraces) {
 		page.Detail = "These runs saw different requests, so a difference between them may be the workload's and not the settings'."
 	}
 	ranking := report.Section{Nav: "Ranking", Title: "Side by side", Figures: runCurves(runs), Tables: []report.Table{runTable(ranked)}}
@@ -146,7 +146,7 @@ func runTable(ranked []*storedRun) report.Table {
 func runCurves(runs []*storedRun) []report.Figure {
 	var settings []Setting
 	for i, run := range runs {
-		if run.summary.Trace.Hash != runs[0].summary.Trace.Hash || math.IsInf(run.missRatio(), 1) {
+		if !run.sameTrace(runs[0]) || math.IsInf(run.missRatio(), 1) {
 			return nil
 		}
 		same := func(other *storedRun) bool { return sameConfig(run.meta.Server, other.meta.Server) }

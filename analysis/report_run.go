@@ -14,15 +14,16 @@ import (
 )
 
 const (
-	forMemcached = "Start memcached with"
-	forServeOnly = "In slablab serve only, not in memcached"
+	forMemcached    = "Start memcached with"
+	forServeOnly    = "In slablab serve only, not in memcached"
+	differentTraces = "different traces"
 )
 
 func runPage(run *storedRun) (report.Page, error) {
 	s := run.summary
 	page := report.Page{
 		Kind: "Replay", Subject: s.Trace.Name, Badges: badges(run), Finding: runFinding(s), Detail: runDetail(run),
-		Commands: []report.Command{serverCommand("The server that this run models", run)}, Tiles: runTiles(s),
+		Commands: []report.Command{serverCommand("The server that this run models", run)}, Tiles: runTiles(run),
 	}
 	if run.meta.Live {
 		page.Kind, page.Subject = "Export", "a live server"
@@ -52,11 +53,11 @@ func givenMemory(s *Summary) int64 { return Setting{Flags: s.Flags}.config().Mem
 
 func runDetail(run *storedRun) string {
 	s := run.summary
-	how := "replayed as memcached " + s.Release
+	load := fmt.Sprintf("%s requests over %s", report.Count(s.Requests), chart.Seconds.Format(s.DurationSeconds))
 	if run.meta.Live {
-		how = "served"
+		return "The server answered " + load + "."
 	}
-	detail := fmt.Sprintf("%s requests over %s, %s", report.Count(s.Requests), chart.Seconds.Format(s.DurationSeconds), how)
+	detail := load + ", replayed as memcached " + s.Release
 	if s.WarmupSeconds > 0 {
 		detail += fmt.Sprintf(" after %s of warm-up", chart.Seconds.Format(s.WarmupSeconds))
 	}
@@ -67,13 +68,13 @@ func runDetail(run *storedRun) string {
 	return detail
 }
 
-func runTiles(s *Summary) []report.Tile {
-	latency := "measured"
+func runTiles(run *storedRun) []report.Tile {
+	s, latency := run.summary, "measured"
 	if s.Latency.Modelled {
 		latency = "modelled"
 	}
 	return []report.Tile{
-		{Label: "Miss ratio", Value: report.Percent(s.GetMisses, s.GetHits+s.GetMisses), Note: "of " + report.Count(s.GetHits+s.GetMisses) + " reads"},
+		{Label: "Miss ratio", Value: chart.Ratio.Format(run.missRatio()), Note: "of " + report.Count(s.GetHits+s.GetMisses) + " reads"},
 		{Label: "Evictions", Value: report.Count(s.Evictions), Note: report.Count(s.CurrItems) + " items held"},
 		{Label: "Wasted memory", Value: report.Size(s.Memory.WastedBytes()), Note: "of " + report.Size(s.Memory.TotalBytes())},
 		{Label: "Page moves", Value: report.Count(s.SlabsMoved), Note: report.Count(s.Departures.PageMove) + " items lost with them"},
@@ -91,12 +92,20 @@ func badges(runs ...*storedRun) (badges []string) {
 		if s.Sample > 0 {
 			badges = append(badges, "estimated from "+chart.Number.Format(100*s.Sample)+"% of the keys")
 		}
-		if s.Trace.Hash != runs[0].summary.Trace.Hash {
-			badges = append(badges, "different traces")
+		if !run.sameTrace(runs[0]) {
+			badges = append(badges, differentTraces)
+		}
+		if s.WarmupSeconds != runs[0].summary.WarmupSeconds || s.Fill != runs[0].summary.Fill && run.sameTrace(runs[0]) {
+			badges = append(badges, "different --warmup or --fill")
 		}
 	}
 	slices.Sort(badges)
 	return slices.Compact(badges)
+}
+
+// sameTrace is never true of two live runs, whose requests are not known.
+func (r *storedRun) sameTrace(other *storedRun) bool {
+	return r == other || !r.meta.Live && r.summary.Trace.Hash == other.summary.Trace.Hash
 }
 
 func serverCommand(label string, run *storedRun) report.Command {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"net/url"
 	"os"
@@ -17,6 +18,8 @@ import (
 	"github.com/chromedp/cdproto/network"
 	cdpruntime "github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
+
+	"github.com/slablab/slablab/cmd/slablab/internal/peer"
 )
 
 // hostileName would run a script or fetch an image if a page took it for markup.
@@ -61,17 +64,10 @@ type browser struct {
 }
 
 func openBrowser(t *testing.T) *browser {
-	var path string
-	for _, name := range []string{os.Getenv("SLABLAB_CHROMIUM"), "chromium", "chromium-browser", "google-chrome"} {
-		if found, err := exec.LookPath(name); err == nil && path == "" {
-			path = found
-		}
+	if runtime.GOOS == "windows" {
+		t.Skip("the test's file names are not valid on Windows")
 	}
-	if path == "" && os.Getenv("CI") == "true" {
-		t.Fatal("chromium is not installed")
-	} else if path == "" || runtime.GOOS == "windows" {
-		t.Skip("needs chromium on the PATH or in $SLABLAB_CHROMIUM")
-	}
+	path := peer.Find(t, cmp.Or(os.Getenv("SLABLAB_CHROMIUM"), "chromium"))
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.DisableGPU,
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true))
 	if os.Geteuid() == 0 {

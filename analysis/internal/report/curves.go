@@ -67,6 +67,9 @@ func curves(points []Point, x chart.Axis, title string, levels []chart.Level) []
 		}
 		c.Series = append(c.Series, s)
 	}
+	if c.Unkeyed = len(groups) == 1; c.Unkeyed {
+		c.Series[0].Name = "Miss ratio"
+	}
 	if slices.ContainsFunc(points, func(p Point) bool { return p.Low < p.High }) {
 		figure.Caption += " Whiskers span the seeds."
 	}

@@ -2,7 +2,7 @@
 //
 // A Page is plain data, in reading order. The functions in this package build
 // its sections from runs; package analysis chooses the sections and words the
-// finding; Write renders it. All text passes through html/template, so keys
+// finding; Write renders it. All text is escaped, so keys
 // and file names stay text.
 package report
 
@@ -13,6 +13,7 @@ import (
 	"encoding/json"
 	"html/template"
 	"io"
+	"regexp"
 	"strings"
 
 	"github.com/slablab/slablab/analysis/internal/report/chart"
@@ -126,6 +127,7 @@ func (p Page) Write(w io.Writer) error {
 		"style":      func() template.CSS { return template.CSS(pageCSS) },
 		"script":     func() template.JS { return template.JS(script) },
 		"scriptHash": func() string { return base64.StdEncoding.EncodeToString(hash[:]) },
+		"prose":      prose,
 		"pictures":   pictures,
 		"anchor":     func(name string) string { return strings.ReplaceAll(strings.ToLower(name), " ", "-") },
 		"inc":        func(i int) int { return i + 1 },
@@ -138,6 +140,13 @@ func (p Page) Write(w io.Writer) error {
 		return err
 	}
 	return page.Execute(w, p)
+}
+
+var flagPattern = regexp.MustCompile(`( )(--?[a-zA-Z][a-z-]{0,24})`)
+
+// prose escapes text, and keeps a line from breaking at the hyphen of a flag.
+func prose(text string) template.HTML {
+	return template.HTML(flagPattern.ReplaceAllString(template.HTMLEscapeString(text), `$1<span class="flag">$2</span>`))
 }
 
 // picture is a figure at one of the sizes between which page.css chooses, so

@@ -106,3 +106,16 @@ func TestCurvesKeepTheReferenceAndTheBest(t *testing.T) {
 		t.Error("drew curves of one point each")
 	}
 }
+
+func TestASliverOfAStepHasNoRate(t *testing.T) {
+	run := &Run{steps: []step{{seconds: 2}, {seconds: 1e-9}}}
+	if got := run.perSecond([]float64{10, 1}); got[0] != 5 || !math.IsNaN(got[1]) {
+		t.Errorf("got %v, want 5 and a gap", got)
+	}
+}
+
+func TestProseStaysText(t *testing.T) {
+	if got, want := string(prose(`use -m <b> a-b`)), `use <span class="flag">-m</span> &lt;b&gt; a-b`; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}

@@ -194,7 +194,13 @@ func (r *Run) values(of func(i int, s step) float64) []float64 {
 	return values
 }
 
-// perSecond turns counts by step into rates.
+// perSecond turns counts by step into rates. A sliver of a step at the run's end
+// has none: one request in its last nanosecond is not a billion a second.
 func (r *Run) perSecond(counts []float64) []float64 {
-	return r.values(func(i int, s step) float64 { return counts[i] / s.seconds })
+	return r.values(func(i int, s step) float64 {
+		if s.seconds < r.steps[0].seconds/10 {
+			return math.NaN()
+		}
+		return counts[i] / s.seconds
+	})
 }

@@ -34,6 +34,7 @@ func (r Runs) each(figure func(*Run) Figure) (figures []Figure) {
 // overlay draws one line for each run.
 func (r Runs) overlay(name string, y chart.Axis, values func(*Run) []float64) *chart.Chart {
 	c := r.clock.chart(chart.Lines, y, r.all[0].warmupEnd)
+	c.Unkeyed = len(r.all) == 1
 	for i, run := range r.all {
 		if len(r.all) > 1 {
 			name = run.Name
@@ -75,9 +76,10 @@ func (r Runs) misses() Section {
 		return run.values(func(_ int, s step) float64 { return float64(s.GetMisses) / float64(s.GetHits+s.GetMisses) })
 	})
 	load := r.overlay("Requests a second", chart.Axis{Label: "Requests a second"}, func(run *Run) []float64 {
-		return run.values(func(_ int, s step) float64 { return float64(s.Requests) / s.seconds })
+		return run.perSecond(run.values(func(_ int, s step) float64 { return float64(s.Requests) }))
 	})
 	if sameValues(load.Series) {
+		load.Unkeyed = true
 		load.Series = []chart.Series{{Name: "Requests a second", Color: chart.Ink, Values: load.Series[0].Values}}
 	}
 	return Section{

@@ -30,7 +30,7 @@ func (r Runs) sizes() Section {
 func sizeFigure(run *Run) Figure {
 	c := &chart.Chart{
 		X: chart.Axis{Label: "Size with header and key (log scale)", Unit: chart.Bytes, Log: true},
-		Y: chart.Axis{Label: "Share of stores", Unit: chart.Ratio}, Style: chart.Bars, BoundaryName: "a class's chunk size",
+		Y: chart.Axis{Label: "Share of stores", Unit: chart.Ratio}, Style: chart.Bars, Unkeyed: true, BoundaryName: "a class's chunk size",
 	}
 	figure := Figure{Title: "Sizes of stored items", Chart: c, Instead: "Nothing was stored."}
 	sizes := histogram{}

@@ -20,6 +20,8 @@ type Chart struct {
 	Captions []string
 	Style    Style
 	Series   []Series
+	// Unkeyed charts have one series, which their title explains, and no legend for it.
+	Unkeyed bool
 
 	// Levels are horizontal reference lines and Boundaries faint vertical ones.
 	Levels     []Level
