@@ -46,12 +46,11 @@ func ShareScale(charts ...*Chart) {
 // Style is how a chart's series are drawn.
 type Style int
 
-// The styles. Areas and Bars are stacked, the first series lowest.
+// The styles. Bars are stacked, the first series lowest.
 const (
 	Lines Style = iota
 	// Points are lines with a marker at each value and a whisker for its spread.
 	Points
-	Areas
 	Bars
 )
 
@@ -126,7 +125,7 @@ func (c *Chart) Empty() bool {
 	return true
 }
 
-func (c *Chart) stacked() bool { return c.Style == Areas || c.Style == Bars }
+func (c *Chart) stacked() bool { return c.Style == Bars }
 
 // tops gives, for each drawn series, the height of the stack up to and including it.
 func (c *Chart) tops() (tops [][]float64) {

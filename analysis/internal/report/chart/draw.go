@@ -117,10 +117,6 @@ var markers = []draw.GlyphDrawer{draw.CircleGlyph{}, draw.BoxGlyph{}, draw.Pyram
 // outline is the upper edge of one layer of a stack.
 func (c *Chart) outline(top []float64) (points plotter.XYs) {
 	for i, y := range top {
-		if c.Style == Areas {
-			points = append(points, plotter.XY{X: c.At[i], Y: y})
-			continue
-		}
 		if i > 0 && top[i-1] == y {
 			points[len(points)-1].X = c.Edges[i+1]
 			continue
