@@ -90,8 +90,8 @@ func (v *verdict) realMean(of func(*verify.Side) float64) float64 {
 
 func (v *verdict) missError() float64 { return missPoints(&v.predicted) - v.realMean(missPoints) }
 
-func (v *verdict) missSpread() float64 {
-	return slices.Max(v.realValues(missPoints)) - slices.Min(v.realValues(missPoints))
+func (v *verdict) spread(of func(*verify.Side) float64) float64 {
+	return slices.Max(v.realValues(of)) - slices.Min(v.realValues(of))
 }
 
 func (v *verdict) percentError(of func(*verify.Side) float64) float64 {
@@ -158,12 +158,13 @@ func (o *options) judge(ctx context.Context, w io.Writer, cases []testCase) erro
 }
 
 func printTable(w io.Writer, verdicts []*verdict) {
-	fmt.Fprintln(w, "| Workload | memcached | Flags | Real miss % | Spread (runs) | Error, points | Items | Evictions | Pages misplaced | Moves, real / replay |")
-	fmt.Fprintln(w, "|---|---|---|--:|--:|--:|--:|--:|--:|--:|")
+	fmt.Fprintln(w, "| Workload | memcached | Flags | Real miss % | Spread (runs) | Error, points | Items | Their spread | Evictions | Pages misplaced | Moves, real / replay |")
+	fmt.Fprintln(w, "|---|---|---|--:|--:|--:|--:|--:|--:|--:|--:|")
 	for _, v := range verdicts {
-		fmt.Fprintf(w, "| %s | %s | `%s` | %.2f | %.2f (%d) | %+.2f | %+.1f%% | %+.1f%% | %.0f | %.0f / %d |\n",
-			v.Workload.Name, v.runs[0].Final.Version, strings.Join(v.Flags, " "), v.realMean(missPoints), v.missSpread(), len(v.runs),
-			v.missError(), v.percentError(items), v.percentError(evictions), v.misplacedPages(), v.realMean(pagesMoved), v.predicted.PagesMoved)
+		fmt.Fprintf(w, "| %s | %s | `%s` | %.2f | %.2f (%d) | %+.2f | %+.1f%% | %.1f%% | %+.1f%% | %.0f | %.0f / %d |\n",
+			v.Workload.Name, v.runs[0].Final.Version, strings.Join(v.Flags, " "), v.realMean(missPoints), v.spread(missPoints), len(v.runs),
+			v.missError(), v.percentError(items), 100*v.spread(items)/max(v.realMean(items), 1),
+			v.percentError(evictions), v.misplacedPages(), v.realMean(pagesMoved), v.predicted.PagesMoved)
 	}
 }
 
@@ -171,7 +172,7 @@ func printTable(w io.Writer, verdicts []*verdict) {
 func summarize(w io.Writer, verdicts []*verdict) (failures []string) {
 	var errs, spreads, itemErrs []float64
 	for _, v := range verdicts {
-		errs, spreads = append(errs, math.Abs(v.missError())), append(spreads, v.missSpread())
+		errs, spreads = append(errs, math.Abs(v.missError())), append(spreads, v.spread(missPoints))
 		itemErrs = append(itemErrs, math.Abs(v.percentError(items)))
 		failures = append(failures, v.failures()...)
 	}

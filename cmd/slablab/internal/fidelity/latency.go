@@ -77,7 +77,11 @@ func (o *options) checkLatency(ctx context.Context, w io.Writer) error {
 		}
 	}
 	printLatency(w, runs)
-	if failures := latencyFailures(runs); len(failures) > 0 {
+	failures, err := checkQueueing(ctx, w, profile, o.seed)
+	if err != nil {
+		return err
+	}
+	if failures = append(latencyFailures(runs), failures...); len(failures) > 0 {
 		return errors.New("out of bounds:\n  " + strings.Join(failures, "\n  "))
 	}
 	return nil
@@ -207,13 +211,31 @@ func latencyFailures(runs []latencyRun) (failures []string) {
 			failures = append(failures, fmt.Sprintf("-t %d at %d a second: replay over live is %.2f at p50 and %.2f at p99", r.threads, r.rate, p50, p99))
 		}
 	}
-	// At the lightest load it is lulls that make requests slow, not queues.
-	lighter, heaviest, widest := runs[1].predicted, runs[len(loads)-1].predicted, runs[len(runs)-1].predicted
-	if heaviest.P90Nanos <= lighter.P90Nanos && heaviest.P99Nanos <= lighter.P99Nanos {
-		failures = append(failures, "replay's tail does not rise with load")
-	}
-	if widest.P90Nanos >= heaviest.P90Nanos && widest.P99Nanos >= heaviest.P99Nanos {
-		failures = append(failures, "replay's tail does not fall with -t")
-	}
 	return failures
+}
+
+// checkQueueing is replay alone. A busy worker pays for no wake-ups, so a queue
+// forms only well above the rate that takes 70% of a core, and there the player
+// would queue before the server does.
+func checkQueueing(ctx context.Context, w io.Writer, profile *sim.Profile, seed uint64) (failures []string, err error) {
+	rateAt := func(share float64) int64 {
+		return max(int64(share*float64(time.Second)/float64(max(profile.TurnNanos+profile.ReadNanos, 1000)))/100*100, 100)
+	}
+	runs := []latencyRun{{threads: 1, rate: rateAt(0.4)}, {threads: 1, rate: rateAt(0.7)}, {threads: 1, rate: rateAt(0.95)}, {threads: 4, rate: rateAt(0.95)}}
+	fmt.Fprintln(w, "\n| `-t` | Requests a second | p50 µs, replay | p99 µs, replay |\n|--:|--:|--:|--:|")
+	for i := range runs {
+		r := &runs[i]
+		if err := r.predict(ctx, profile, seed); err != nil {
+			return nil, err
+		}
+		fmt.Fprintf(w, "| %d | %d | %d | %d |\n", r.threads, r.rate, r.predicted.P50Nanos/1000, r.predicted.P99Nanos/1000)
+	}
+	light, heavy, wide := runs[0].predicted, runs[2].predicted, runs[3].predicted
+	if heavy.P99Nanos <= light.P99Nanos {
+		failures = append(failures, "replay's p99 does not rise with load")
+	}
+	if wide.P99Nanos >= heavy.P99Nanos {
+		failures = append(failures, "replay's p99 does not fall with -t")
+	}
+	return failures, nil
 }
