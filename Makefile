@@ -44,7 +44,7 @@ fidelity:
 bench: build
 	$(GO) run ./cmd/slablab/internal/bench --slablab $(SLABLAB) $(BENCH_FLAGS)
 
-notebooks: build
+notebooks:
 	$(MAKE) -C notebooks
 
 dist:

@@ -23,7 +23,7 @@ func (s *Session) pull(k *class, list int, rule pullRule) (progress bool) {
 	c := s.cache
 	now := c.Now()
 	it := k.lists[list].Tail
-	for tries := pullDepth; tries > 0 && it != nil; tries-- {
+	for tries := pullDepth; tries > 0 && it != nil && !c.staysPut(k, it, rule, now); tries-- {
 		next := it.Prev.Get()
 		if lock := c.table.Lock(it.Hash); lock.TryLock() {
 			moved, goOn := s.pullItem(k, it, rule, now)
@@ -36,6 +36,22 @@ func (s *Session) pull(k *class, list int, rule pullRule) (progress bool) {
 		it = next
 	}
 	return progress
+}
+
+// demotes reports whether an inactive item is to go COLD.
+func (rule pullRule) demotes(k *class, it *item.Item, now uint32) bool {
+	list := it.List()
+	return list < cold && (k.lists[list].bytes > rule.maxBytes || age(it, now) > rule.maxAgeSeconds)
+}
+
+// staysPut spares most pulls the item lock, since most find nothing to do. It may
+// miss a hit that is being recorded, which the next pull then sees.
+func (c *Cache) staysPut(k *class, it *item.Item, rule pullRule, now uint32) bool {
+	if rule.evict || it.Has(item.Active) || it.Refs.Load() > 1 || rule.demotes(k, it, now) {
+		return false
+	}
+	_, dead := c.clock.reclaimable(it, now)
+	return !dead
 }
 
 func (s *Session) pullItem(k *class, it *item.Item, rule pullRule, now uint32) (moved, goOn bool) {
@@ -67,7 +83,7 @@ func (s *Session) pullItem(k *class, it *item.Item, rule pullRule, now uint32) (
 		k.counts.MovesToWarm++
 		k.move(it, warm)
 		return true, false
-	case list != cold && (k.lists[list].bytes > rule.maxBytes || age(it, now) > rule.maxAgeSeconds):
+	case rule.demotes(k, it, now):
 		k.counts.MovesToCold++
 		k.move(it, cold)
 		return true, false
