@@ -99,13 +99,13 @@ func (m *maintainer) visit(k *class, tuning *Tuning) (productive bool) {
 	s := m.session
 	k.mu.Lock()
 	defer s.unlockClass(k)
-	for round := 0; tuning.TempLRU && round < visitRounds && s.pull(k, temp, pullRule{}); round++ {
+	for round := 0; tuning.TempLRU && round < visitRounds && s.tend(k, temp, pullRule{}); round++ {
 		productive = true
 	}
 	hotRule, warmRule := m.limits(k, tuning)
 	for round := 1; round <= visitRounds; round++ {
-		moved := s.pull(k, hot, hotRule) || s.pull(k, warm, warmRule)
-		if tuning.Segmented && s.pull(k, cold, pullRule{}) {
+		moved := s.tend(k, hot, hotRule) || s.tend(k, warm, warmRule)
+		if tuning.Segmented && s.tend(k, cold, pullRule{}) {
 			moved = true
 		}
 		if !moved {

@@ -23,7 +23,7 @@ func (s *Session) pull(k *class, list int, rule pullRule) (progress bool) {
 	c := s.cache
 	now := c.Now()
 	it := k.lists[list].Tail
-	for tries := pullDepth; tries > 0 && it != nil && !c.staysPut(k, it, rule, now); tries-- {
+	for tries := pullDepth; tries > 0 && it != nil; tries-- {
 		next := it.Prev.Get()
 		if lock := c.table.Lock(it.Hash); lock.TryLock() {
 			moved, goOn := s.pullItem(k, it, rule, now)
@@ -44,14 +44,16 @@ func (rule pullRule) demotes(k *class, it *item.Item, now uint32) bool {
 	return list < cold && (k.lists[list].bytes > rule.maxBytes || age(it, now) > rule.maxAgeSeconds)
 }
 
-// staysPut spares most pulls the item lock, since most find nothing to do. It may
-// miss a hit that is being recorded, which the next pull then sees.
-func (c *Cache) staysPut(k *class, it *item.Item, rule pullRule, now uint32) bool {
-	if rule.evict || it.Has(item.Active) || it.Refs.Load() > 1 || rule.demotes(k, it, now) {
+// tend is the maintainer's pull. Most find nothing to do, so it looks at the tail
+// before taking its item lock; a hit that it thereby misses is seen the next time.
+// A store cannot do the same: its own lock on the tail must send it on to the next item.
+func (s *Session) tend(k *class, list int, rule pullRule) bool {
+	it, now := k.lists[list].Tail, s.cache.Now()
+	if it == nil {
 		return false
 	}
-	_, dead := c.clock.reclaimable(it, now)
-	return !dead
+	_, dead := s.cache.clock.reclaimable(it, now)
+	return (dead || it.Has(item.Active) || it.Refs.Load() > 1 || rule.demotes(k, it, now)) && s.pull(k, list, rule)
 }
 
 func (s *Session) pullItem(k *class, it *item.Item, rule pullRule, now uint32) (moved, goOn bool) {
