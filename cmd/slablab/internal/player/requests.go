@@ -34,7 +34,9 @@ func (l *requestList) push(r *request) {
 
 func (l *requestList) pop() *request {
 	r := l.first
-	l.first = r.next
+	if l.first = r.next; l.first == nil {
+		l.last = nil // r is reused, and must not pass for this list's last
+	}
 	return r
 }
 
