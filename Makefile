@@ -39,16 +39,16 @@ fuzz:
 	done
 
 fidelity:
-	$(GO) run ./cmd/slablab/internal/fidelity $(FIDELITY_FLAGS)
+	$(GO) run ./internal/tools/fidelity $(FIDELITY_FLAGS)
 
 bench: build
-	$(GO) run ./cmd/slablab/internal/bench --slablab $(SLABLAB) $(BENCH_FLAGS)
+	$(GO) run ./internal/tools/bench --slablab $(SLABLAB) $(BENCH_FLAGS)
 
 notebooks:
 	$(MAKE) -C notebooks
 
 dist:
-	$(GO) run ./cmd/slablab/internal/dist -version "$(VERSION)"
+	$(GO) run ./internal/tools/dist -version "$(VERSION)"
 
 clean:
 	rm -rf bin dist out

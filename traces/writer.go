@@ -13,12 +13,12 @@ import (
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 
+	"github.com/slablab/slablab/internal/base/outfile"
 	"github.com/slablab/slablab/traces/internal/anonymize"
 	"github.com/slablab/slablab/traces/internal/delimited"
 	"github.com/slablab/slablab/traces/internal/fixed"
 	"github.com/slablab/slablab/traces/internal/intake"
 	"github.com/slablab/slablab/traces/internal/native"
-	"github.com/slablab/slablab/traces/internal/outfile"
 )
 
 // Anonymization replaces each key by a keyed hash of the same length. Distinct keys stay distinct.

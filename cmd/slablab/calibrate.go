@@ -7,16 +7,16 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"runtime"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/slablab/slablab/cmd/slablab/internal/calibrate"
 	"github.com/slablab/slablab/cmd/slablab/internal/display"
-	"github.com/slablab/slablab/cmd/slablab/internal/peer"
+	"github.com/slablab/slablab/internal/base/outfile"
+	"github.com/slablab/slablab/internal/calibrate"
+	"github.com/slablab/slablab/internal/peer"
 	"github.com/slablab/slablab/sim"
 )
 
@@ -59,11 +59,11 @@ func (c *calibrateCommand) run(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	// Made first, so that a folder that cannot be written to wastes no measurement.
-	draft, err := os.CreateTemp(filepath.Dir(c.out), "."+filepath.Base(c.out)+".*")
+	draft, err := outfile.Create(c.out, c.options.Force)
 	if err != nil {
-		return fmt.Errorf("cannot write %s: %w", c.out, errors.Unwrap(err))
+		return err
 	}
-	defer func() { _, _ = draft.Close(), os.Remove(draft.Name()) }() // on success both are done
+	defer draft.Abort()
 
 	result, err := c.measure(cmd)
 	if err != nil {
@@ -150,11 +150,11 @@ func (c *calibrateCommand) startServer(cmd *cobra.Command) (*peer.Server, error)
 	return peer.Start(cmd.Context(), self, "serve", "-t", "1")
 }
 
-func (c *calibrateCommand) save(draft *os.File, profile *sim.Profile) error {
+func (c *calibrateCommand) save(draft *outfile.File, profile *sim.Profile) error {
 	encoder := json.NewEncoder(draft)
 	encoder.SetIndent("", "  ")
-	if err := cmp.Or(encoder.Encode(profile), draft.Chmod(0o644), draft.Sync(), draft.Close(), c.checkOut()); err != nil {
+	if err := encoder.Encode(profile); err != nil {
 		return err
 	}
-	return os.Rename(draft.Name(), c.out)
+	return draft.Commit()
 }

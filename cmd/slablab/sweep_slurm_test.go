@@ -16,7 +16,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/slablab/slablab/cmd/slablab/internal/peer"
+	"github.com/slablab/slablab/internal/peer"
 )
 
 // With NoCtldInAddrAny and NoInAddrAny the daemons listen only on the address of

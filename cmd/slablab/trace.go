@@ -13,7 +13,6 @@ import (
 	"golang.org/x/term"
 
 	"github.com/slablab/slablab/cmd/slablab/internal/display"
-	"github.com/slablab/slablab/cmd/slablab/internal/tracestats"
 	"github.com/slablab/slablab/traces"
 )
 
@@ -111,7 +110,7 @@ func (t writtenTrace) print(cmd *cobra.Command) {
 	if t.Synthetic {
 		kind = "synthetic requests"
 	}
-	fmt.Fprintf(out, "Wrote %s %s over %s to %s (%s format)\n", humanize.Comma(t.Requests), kind, tracestats.Span(t.DurationSeconds), name, t.Format)
+	fmt.Fprintf(out, "Wrote %s %s over %s to %s (%s format)\n", humanize.Comma(t.Requests), kind, display.Span(t.DurationSeconds), name, t.Format)
 }
 
 // eachTraceBatch reads source to its end, with a progress bar on a terminal if progress is set.

@@ -3,8 +3,9 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/slablab/slablab/cmd/slablab/internal/tracestats"
+	"github.com/slablab/slablab/cmd/slablab/internal/display"
 	"github.com/slablab/slablab/traces"
+	"github.com/slablab/slablab/traces/stats"
 )
 
 func newTraceStatsCommand() *cobra.Command {
@@ -22,7 +23,7 @@ func newTraceStatsCommand() *cobra.Command {
 			return err
 		}
 		defer func() { _ = file.Close() }() // only read
-		collector := tracestats.NewCollector()
+		collector := stats.NewCollector()
 		err = eachTraceBatch(cmd.Context(), cmd, file, func(int64) float64 { return file.Progress() }, func(batch []traces.Request) error {
 			collector.Add(batch)
 			return nil
@@ -30,14 +31,14 @@ func newTraceStatsCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		stats := collector.Stats(file.Info())
-		for _, warning := range stats.Warnings {
+		summary := collector.Summary(file.Info())
+		for _, warning := range summary.Warnings {
 			warnf(cmd, "%s", warning)
 		}
 		if *asJSON {
-			return printJSON(cmd, stats)
+			return printJSON(cmd, summary)
 		}
-		return stats.Print(cmd.OutOrStdout())
+		return display.TraceStats(cmd.OutOrStdout(), &summary)
 	}
 	return cmd
 }

@@ -17,6 +17,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/slablab/slablab/internal/base/outfile"
 )
 
 const (
@@ -90,11 +92,11 @@ func (s *Stage) markReady() error {
 	if err := os.WriteFile(s.Path(outgoingName), nil, 0o666); err != nil {
 		return err
 	}
-	syncDir(s.staging)
+	outfile.SyncDir(s.staging)
 	if err := os.Rename(s.staging, filepath.Join(s.dir, readyName)); err != nil {
 		return err
 	}
-	syncDir(s.dir)
+	outfile.SyncDir(s.dir)
 	return nil
 }
 
@@ -145,7 +147,7 @@ func (l Layout) publishSteps(dir string) (steps []func() error) {
 		return nil
 	}
 	remove := func(path string) { steps = append(steps, func() error { return os.Remove(path) }) }
-	sync := func(path string) { steps = append(steps, func() error { syncDir(path); return nil }) }
+	sync := func(path string) { steps = append(steps, func() error { outfile.SyncDir(path); return nil }) }
 	if outgoing := filepath.Join(ready, outgoingName); exists(outgoing) {
 		for _, name := range l.names() {
 			remove(filepath.Join(dir, name))
@@ -185,13 +187,4 @@ func stagings(dir string) (paths []string) {
 func exists(path string) bool {
 	_, err := os.Lstat(path)
 	return err == nil
-}
-
-// syncDir makes renames durable where the system can; Windows and some network
-// file systems cannot.
-func syncDir(path string) {
-	if dir, err := os.Open(path); err == nil {
-		_ = dir.Sync()
-		_ = dir.Close()
-	}
 }

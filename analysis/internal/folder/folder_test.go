@@ -28,7 +28,7 @@ func check(t *testing.T, err error) {
 func earlierResult(t *testing.T) string {
 	dir := t.TempDir()
 	for name, content := range earlier {
-		check(t, WriteFile(filepath.Join(dir, name), []byte(content)))
+		check(t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o666))
 	}
 	return dir
 }
@@ -126,16 +126,4 @@ func TestASecondWriterIsRefused(t *testing.T) {
 	}
 	check(t, first.Commit())
 	expect(t, dir, later)
-}
-
-func TestAFailedReplaceKeepsTheFile(t *testing.T) {
-	dir, full := earlierResult(t), errors.New("disk full")
-	err := Replace(filepath.Join(dir, "a"), func(temporary string) error {
-		check(t, os.WriteFile(temporary, []byte("half"), 0o666))
-		return full
-	})
-	if !errors.Is(err, full) {
-		t.Fatalf("got %v, want the writer's error", err)
-	}
-	expect(t, dir, earlier)
 }

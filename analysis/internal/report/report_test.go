@@ -1,121 +1,48 @@
 package report
 
 import (
-	"math"
-	"path/filepath"
-	"slices"
+	"reflect"
 	"testing"
-	"time"
 
-	"github.com/slablab/slablab/analysis/internal/tables"
+	"github.com/slablab/slablab/analysis/internal/phrase"
+	"github.com/slablab/slablab/analysis/internal/report/view"
+	"github.com/slablab/slablab/analysis/internal/results"
 )
 
-func store[R any](t *testing.T, dir string, table tables.Table[R], rows ...R) {
-	t.Helper()
-	if err := table.Write(filepath.Join(dir, table.File()), nil, rows...); err != nil {
-		t.Fatal(err)
-	}
+func reportedSetting(missRatio float64, flags ...string) results.Setting {
+	return results.Setting{Flags: flags, Factor: 1.25, MissRatio: results.Spread{Seeds: 1, Mean: missRatio, Min: missRatio, Max: missRatio}}
 }
 
-// A run of 360 s has steps of 2 s. It is busy for its first 4 s and its last.
-func TestStepsSumCountsMergeHistogramsAndKeepTheLastState(t *testing.T) {
-	var timeline []tables.TimelineRow
-	var classes []tables.ClassRow
-	var latency []tables.LatencyRow
-	for i, second := range []int64{0, 1, 2, 3, 359} {
-		n := int64(i + 1)
-		span := tables.Span{Interval: n - 1, StartNanos: second * int64(time.Second), EndNanos: (second + 1) * int64(time.Second)}
-		timeline = append(timeline, tables.TimelineRow{Span: span, Totals: tables.Totals{Counts: tables.Counts{Requests: 10 * n, GetHits: 10*n - 3, GetMisses: 3}}})
-		classes = append(classes, tables.ClassRow{Span: span, Class: 1, Contents: tables.Contents{TotalPages: n}})
-		latency = append(latency, tables.LatencyRow{Span: span, Percentiles: tables.Percentiles{MaxNanos: 1000}, BoundsNanos: []int64{1000 / n}, Counts: []int64{10 * n}})
-	}
-	run := &Run{Dir: t.TempDir()}
-	store(t, run.Dir, tables.Timeline, timeline...)
-	store(t, run.Dir, tables.Classes, classes...)
-	store(t, run.Dir, tables.Latency, latency...)
-	store(t, run.Dir, tables.Evictions)
-	store(t, run.Dir, tables.PageMoves)
-	store(t, run.Dir, tables.Sizes)
-	runs, err := Load(run)
-	if err != nil {
-		t.Fatal(err)
-	}
-	expect := func(name string, figure Figure, want ...float64) {
-		values := figure.Chart.Series[0].Values
-		if got := append(values[:3:3], values[len(values)-1]); len(values) != maxSteps || slices.Compare(got, want) != 0 {
-			t.Errorf("%s: %d steps, of which the first three and the last are %v, want %v", name, len(values), got, want)
+func TestMarginalHitsIsOfferedApartFromMemcachedAndOnlyIfItGains(t *testing.T) {
+	const memcached, serve = "memcached -m 64 -f 1.07", "slablab serve -m 64 --rebalancer marginal-hits"
+	defaults, fine := reportedSetting(0.5, "-m", "64"), reportedSetting(0.4, "-m", "64", "-f", "1.07")
+	defaults.Defaults, fine.Diagnoses = true, []results.Diagnosis{{Title: "Out of classes", Warning: true}, {Title: "A remark"}}
+	advice := results.Recommendation{Sentence: "Use -f 1.07. Nothing ties.", CommandLine: memcached, BeatsDefaults: true}
+
+	for missRatio, gains := range map[float64]bool{0.3: true, 0.3999: false} {
+		policy := reportedSetting(missRatio, "-m", "64", "--rebalancer", results.MarginalHits)
+		policy.ServeOnly = true
+		want := []view.Command{{Label: forMemcached, Line: memcached, Cautions: []string{"Out of classes"}}}
+		if gains {
+			want = append(want, view.Command{
+				Label: forServeOnly, Line: serve, Aside: true,
+				Note: "With the marginal-hits rebalancer, " + phrase.Comparison(0.3, 0.4) + ".",
+			})
 		}
-	}
-	expect("miss ratio", runs.misses().Figures[0], 6.0/30, 6.0/70, math.NaN(), 3.0/50)
-	expect("load", runs.misses().Figures[1], 15, 35, 0, 25)
-	expect("pages", runs.pageFigure(run), 2, 4, 4, 5)
-	expect("median", runs.latency().Figures[0], 500, 250, math.NaN(), 200)
-}
-
-func TestAPeakThatFitsItsChunkIsDrawnBeforeTheLine(t *testing.T) {
-	run := &Run{
-		ChunkSizes: []int{96, 2376, 4000, 1 << 19},
-		sizes:      []tables.SizeRow{{MinBytes: 2368, MaxBytes: 2431, Stores: 100}},
-		classes:    map[int]*classHistory{2: {id: 2, stores: 90}, 3: {id: 3, stores: 10}},
-	}
-	c := sizeFigure(run).Chart
-	var before, after float64
-	for i, share := range c.Series[0].Values {
-		if c.At[i] < 2376 {
-			before += share
-		} else {
-			after += share
+		for _, r := range []contents{
+			{sweep: &results.Sweep{Groups: []results.Group{{Ranking: []results.Setting{policy, fine, defaults}, Recommendation: advice}}}},
+			{tuning: &results.Tuning{
+				Recommendation: advice, MissRatio: 0.4, Best: fine, Baseline: defaults,
+				MarginalHits: &results.PolicyGain{MissRatio: missRatio, Gains: gains, CommandLine: serve},
+			}},
+		} {
+			page, err := pageOf([]contents{r})
+			if err != nil {
+				t.Fatal(err)
+			}
+			if page.Finding != "Use -f 1.07." || !reflect.DeepEqual(page.Commands, want) {
+				t.Errorf("%s at %v opens with %q and %+v, want %+v", page.Kind, missRatio, page.Finding, page.Commands, want)
+			}
 		}
-	}
-	if math.Abs(before-0.9)+math.Abs(after-0.1) > 1e-9 {
-		t.Errorf("%v of the stores are before the line and %v after, want 0.9 and 0.1", before, after)
-	}
-}
-
-func TestBandsKeepEveryPageAndAWatchedClass(t *testing.T) {
-	run := &Run{classes: map[int]*classHistory{}, Watched: []int{20}}
-	for id := 1; id <= 40; id++ {
-		run.classes[id] = &classHistory{id: id, pages: []float64{10}}
-	}
-	run.classes[20].pages[0] = 1
-	bands, pages := run.bands(), 0.0
-	for _, b := range bands {
-		pages += b.pages[0]
-	}
-	alone := slices.ContainsFunc(bands, func(b band) bool { return b.first.id == 20 && b.last.id == 20 })
-	if len(bands) != len(sizeColors) || pages != 391 || !alone {
-		t.Errorf("%d bands hold %v pages; class 20 is alone: %v", len(bands), pages, alone)
-	}
-}
-
-func TestCurvesKeepTheReferenceAndTheBest(t *testing.T) {
-	var points []Point
-	for i, name := range []string{"a", "b", "c", "d", "e", "f", "g", "defaults"} {
-		for _, x := range []float64{128, 64} {
-			points = append(points, Point{Curve: name, X: x, Mean: float64(i), Reference: name == "defaults"})
-		}
-	}
-	var names []string
-	for _, s := range AgainstMemory(points)[0].Chart.Series {
-		names = append(names, s.Name)
-	}
-	if want := []string{"defaults", "a", "b", "c", "d", "e"}; !slices.Equal(names, want) {
-		t.Errorf("drew %v, want %v", names, want)
-	}
-	if figures := AgainstMemory(points[1:3]); figures != nil {
-		t.Error("drew curves of one point each")
-	}
-}
-
-func TestASliverOfAStepHasNoRate(t *testing.T) {
-	run := &Run{steps: []step{{seconds: 2}, {seconds: 1e-9}}}
-	if got := run.perSecond([]float64{10, 1}); got[0] != 5 || !math.IsNaN(got[1]) {
-		t.Errorf("got %v, want 5 and a gap", got)
-	}
-}
-
-func TestProseStaysText(t *testing.T) {
-	if got, want := string(prose(`use -m <b> a-b`)), `use <span class="flag">-m</span> &lt;b&gt; a-b`; got != want {
-		t.Errorf("got %s, want %s", got, want)
 	}
 }

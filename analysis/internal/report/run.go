@@ -2,205 +2,248 @@ package report
 
 import (
 	"fmt"
-	"math"
-	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
 
-	"github.com/slablab/slablab/analysis/internal/tables"
+	"al.essio.dev/pkg/shellescape"
+
+	"github.com/slablab/slablab/analysis/internal/flagset"
+	"github.com/slablab/slablab/analysis/internal/phrase"
+	"github.com/slablab/slablab/analysis/internal/report/chart"
+	"github.com/slablab/slablab/analysis/internal/report/view"
+	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/analysis/internal/store"
 )
 
-// Run is one run's tables, reduced to what the charts show. The tables are
-// read a batch at a time, so its size does not grow with the run's length.
-type Run struct {
-	Name, Dir string
-	// Summary is the row of summary.arrow. Every other table must share its digest.
-	Summary tables.SummaryRow
-	Live    bool
-	// ChunkSizes is the class table, from class 1.
-	ChunkSizes []int
-	// Watched classes are those that a diagnosis names; charts show them singly.
-	Watched []int
+const (
+	forMemcached    = "Start memcached with"
+	forServeOnly    = "In slablab serve only, not in memcached"
+	differentTraces = "different traces"
+)
 
-	steps      []step
-	classes    map[int]*classHistory
-	departures map[string]*departures
-	moves      []float64 // by step
-	latency    []histogram
-	byOp       map[string]histogram
-	sizes      []tables.SizeRow
-	warmupEnd  float64
+func runPage(run *store.Run) (view.Page, error) {
+	s := run.Summary
+	page := view.Page{
+		Kind: "Replay", Subject: s.Trace.Name, Badges: badges(run), Finding: runFinding(s), Detail: runDetail(run),
+		Commands: []view.Command{serverCommand("The server that this run models", run)}, Tiles: runTiles(run),
+	}
+	if run.Meta.Live {
+		page.Kind, page.Subject = "Export", "a live server"
+		page.Commands = []view.Command{{Label: "The server's settings", Line: commandOf(run)}}
+	} else {
+		page.Commands = append(page.Commands, view.Command{Label: "To look for better slab classes", Line: tuneCommand(run), Aside: true})
+	}
+	sections, err := runSections(run)
+	page.Sections = slices.Concat(diagnosisSection(notes("", s.Diagnoses)), sections, reproduceSection(s.Trace, view.Command{Line: commandOf(run)}))
+	return page, err
 }
 
-// step is one step of the clock: the counts within it and the cache at its end.
-type step struct {
-	tables.Totals
-	// seconds is how much of the step the run covers. Without it there is no data.
-	seconds float64
-	// interval is the last one to start in the step, if the step is active. In
-	// any other, nothing happened and the cache is as it was.
-	interval int64
-	active   bool
+func runFinding(s *results.Summary) string {
+	reads := "there were no reads"
+	if s.GetHits+s.GetMisses > 0 {
+		reads = phrase.Percent(s.MissRatio) + " of reads miss"
+	}
+	if s.Evictions+s.Departures.PageMove+s.FailedStores == 0 {
+		return fmt.Sprintf("With %s, %s, and nothing was evicted.", view.Size(givenMemory(s)), reads)
+	}
+	return fmt.Sprintf("With %s, %s, and %.1f%% of the memory is wasted.",
+		view.Size(givenMemory(s)), reads, 100*float64(s.Memory.WastedBytes())/float64(s.Memory.TotalBytes()))
 }
 
-// classHistory holds a class's values by step.
-type classHistory struct {
-	id                              int
-	chunkBytes                      int64
-	pages, tailAge, failed          []float64
-	stores, evictions, failedStores int64 // warm-up included
+// givenMemory is -m as it was given, which a sampled run scales down.
+func givenMemory(s *results.Summary) int64 {
+	return results.ConfigOf(results.Setting{Flags: s.Flags}).MemoryBytes()
 }
 
-// departures holds one cause. Only byStep includes the warm-up.
-type departures struct {
-	byStep           []float64
-	items, unfetched int64
-	ages             histogram
+func runDetail(run *store.Run) string {
+	s := run.Summary
+	load := fmt.Sprintf("%s requests over %s", view.Count(s.Requests), chart.Seconds.Format(s.DurationSeconds))
+	if run.Meta.Live {
+		return "The server answered " + load + "."
+	}
+	detail := load + ", replayed as memcached " + s.Release
+	if s.WarmupSeconds > 0 {
+		detail += fmt.Sprintf(" after %s of warm-up", chart.Seconds.Format(s.WarmupSeconds))
+	}
+	detail += "."
+	if s.Fills > 0 {
+		detail += fmt.Sprintf(" %s misses were followed by a write, as an application would refill them (--fill %s).", view.Count(s.Fills), s.Fill)
+	}
+	return detail
 }
 
-// Runs are runs on one clock.
-type Runs struct {
-	all   []*Run
-	clock clock
+func runTiles(run *store.Run) []view.Tile {
+	s, latency := run.Summary, "measured"
+	if s.Latency.Modelled {
+		latency = "modelled"
+	}
+	return []view.Tile{
+		{Label: "Miss ratio", Value: chart.Ratio.Format(missRatioOf(run)), Note: "of " + view.Count(s.GetHits+s.GetMisses) + " reads"},
+		{Label: "Evictions", Value: view.Count(s.Evictions), Note: view.Count(s.CurrItems) + " items held"},
+		{Label: "Wasted memory", Value: view.Size(s.Memory.WastedBytes()), Note: "of " + view.Size(s.Memory.TotalBytes())},
+		{Label: "Page moves", Value: view.Count(s.SlabsMoved), Note: view.Count(s.Departures.PageMove) + " items lost with them"},
+		{Label: "p99 latency", Value: chart.Nanos.Format(float64(s.Latency.P99Nanos)), Note: latency},
+	}
 }
 
-// Load reads the runs' tables.
-func Load(runs ...*Run) (Runs, error) {
-	var longest extent
+// badges lists what a reader must know before trusting the figures of runs.
+func badges(runs ...*store.Run) (badges []string) {
 	for _, run := range runs {
-		if err := scan(run, tables.Timeline, longest.include); err != nil {
-			return Runs{}, err
+		s := run.Summary
+		if s.Trace.Synthetic {
+			badges = append(badges, "synthetic trace")
+		}
+		if s.Sample > 0 {
+			badges = append(badges, "estimated from "+chart.Number.Format(100*s.Sample)+"% of the keys")
+		}
+		if !sameTrace(run, runs[0]) {
+			badges = append(badges, differentTraces)
+		}
+		if s.WarmupSeconds != runs[0].Summary.WarmupSeconds || s.Fill != runs[0].Summary.Fill && sameTrace(run, runs[0]) {
+			badges = append(badges, "different --warmup or --fill")
 		}
 	}
-	loaded := Runs{all: runs, clock: longest.clock()}
+	slices.Sort(badges)
+	return slices.Compact(badges)
+}
+
+// sameTrace is never true of two live runs, whose requests are not known.
+func sameTrace(r *store.Run, other *store.Run) bool {
+	return r == other || !r.Meta.Live && r.Summary.Trace.Hash == other.Summary.Trace.Hash
+}
+
+func serverCommand(label string, run *store.Run) view.Command {
+	if run.Summary.Rebalancer == results.MarginalHits {
+		return view.Command{Label: forServeOnly, Line: results.CommandLine(run.Meta.Server), Aside: true}
+	}
+	return view.Command{Label: label, Line: results.CommandLine(run.Meta.Server)}
+}
+
+// commandOf repeats the run.
+func commandOf(r *store.Run) string {
+	settings := results.NamingMemory(r.Meta.Server, r.Meta.Server.Flags())
+	if r.Meta.Live {
+		return shellescape.QuoteCommand(slices.Concat([]string{"slablab", "serve"}, settings, r.Meta.Options))
+	}
+	seed := []string{"--seed", strconv.FormatUint(r.Meta.Seed, 10)}
+	return shellescape.QuoteCommand(slices.Concat([]string{"slablab", "replay"}, traceWords(r), settings, seed, r.Meta.Options))
+}
+
+func tuneCommand(r *store.Run) string {
+	defaults, _ := results.WithDefaultTuning(r.Meta.Server) // on failure, memcached's own
+	return shellescape.QuoteCommand(slices.Concat([]string{"slablab", "tune"}, traceWords(r), results.NamingMemory(r.Meta.Server, defaults.Flags()), r.Meta.Options))
+}
+
+// traceWords keeps a file's name from being taken for a flag.
+func traceWords(r *store.Run) (words []string) {
+	for _, path := range r.Meta.Traces {
+		if path != "-" && strings.HasPrefix(path, "-") {
+			path = "./" + path
+		}
+		words = append(words, path)
+	}
+	return words
+}
+
+func flagsOf(r *store.Run) flagset.Set {
+	return flagset.Parse(results.NamingMemory(r.Meta.Server, r.Meta.Server.Flags()))
+}
+
+// runSections draws the runs' tables.
+func runSections(runs ...*store.Run) ([]view.Section, error) {
+	var drawn []*view.Run
+	classes := view.Section{Nav: "Classes", Title: "Every class", Lead: "Pages and items at the end; hits, evictions and failures after any warm-up. Classes that were never used are left out."}
 	for _, run := range runs {
-		for _, load := range []func(*Run, clock) error{loadTimeline, loadClasses, loadDepartures, loadLatency, loadMoves, loadSizes} {
-			if err := load(run, loaded.clock); err != nil {
-				return Runs{}, err
+		d := &view.Run{Name: run.Name, Dir: run.Dir, Summary: run.Row, Live: run.Meta.Live}
+		for _, class := range run.Summary.Classes {
+			d.ChunkSizes = append(d.ChunkSizes, class.ChunkSize)
+		}
+		for _, diagnosis := range run.Summary.Diagnoses {
+			d.Watched = append(d.Watched, diagnosis.Class)
+		}
+		drawn, classes.Tables = append(drawn, d), append(classes.Tables, classTable(run, len(runs) > 1))
+	}
+	loaded, err := view.Load(drawn...)
+	return append(loaded.Sections(), classes), err
+}
+
+func classTable(run *store.Run, named bool) view.Table {
+	table := view.Table{
+		Head:   []string{"Class", "Chunk size", "Pages", "Items", "Slack", "Tail age", "Hits", "Evictions", "Failed stores"},
+		Folded: true, TextColumns: 1,
+	}
+	for _, c := range run.Summary.Classes {
+		if c.TotalPages > 0 || c.CurrItems+c.GetHits+c.Evictions+c.FailedStores > 0 {
+			table.Rows = append(table.Rows, view.Row{Cells: []string{
+				strconv.Itoa(c.ID), view.Count(int64(c.ChunkSize)) + " B", view.Count(int64(c.TotalPages)), view.Count(c.CurrItems),
+				view.Size(c.SlackBytes), chart.Seconds.Format(float64(c.TailAgeSeconds)),
+				view.Count(c.GetHits), view.Count(c.Evictions), view.Count(c.FailedStores),
+			}})
+		}
+	}
+	table.Title = fmt.Sprintf("%d of %d classes used", len(table.Rows), len(run.Summary.Classes))
+	if named {
+		table.Title = run.Name + ": " + table.Title
+	}
+	return table
+}
+
+func notes(about string, diagnoses []results.Diagnosis) (notes []view.Note) {
+	for _, d := range diagnoses {
+		notes = append(notes, view.Note{About: about, Title: d.Title, Text: d.Detail, Advice: d.Advice, Warning: d.Warning})
+	}
+	return notes
+}
+
+// diagnosisSection puts warnings first, and says once what holds for several
+// runs. A sweep repeats its runs' diagnoses with the setting added to the title.
+func diagnosisSection(all []view.Note) []view.Section {
+	section := view.Section{Nav: "Diagnoses", Title: "What stands out"}
+	for _, warning := range []bool{true, false} {
+		for _, note := range all {
+			if note.Warning != warning {
+				continue
+			}
+			same := slices.IndexFunc(section.Notes, func(n view.Note) bool { return n.Text == note.Text && strings.HasPrefix(note.Title, n.Title) })
+			if same < 0 {
+				section.Notes = append(section.Notes, note)
+			} else if earlier := &section.Notes[same]; earlier.About != "" && note.About != "" {
+				earlier.About += ", " + note.About
 			}
 		}
 	}
-	return loaded, nil
-}
-
-func scan[R any](run *Run, table tables.Table[R], visit func(R)) error {
-	path := filepath.Join(run.Dir, table.File())
-	metadata, err := table.Scan(path, visit)
-	if err == nil && metadata[tables.KeyDigest] != run.Summary.Digest {
-		return fmt.Errorf("%s is from another run than the %s beside it; copy the whole folder or run it again", path, tables.Summary.File())
+	if len(section.Notes) == 0 {
+		section.Lead = "None of slablab's checks found anything to report."
 	}
-	return err
+	return []view.Section{section}
 }
 
-func loadTimeline(run *Run, clock clock) error {
-	run.steps = make([]step, clock.steps)
-	var whole tables.Span
-	err := scan(run, tables.Timeline, func(row tables.TimelineRow) {
-		if whole.EndNanos = row.EndNanos; row.Warmup {
-			run.warmupEnd = seconds(row.EndNanos)
-		}
-		s := &run.steps[clock.stepAt(row.StartNanos)]
-		row.Requests += s.Requests
-		row.GetHits += s.GetHits
-		row.GetMisses += s.GetMisses
-		*s = step{Totals: row.Totals, interval: row.Interval, active: true}
-	})
-	for i := range run.steps {
-		s := &run.steps[i]
-		if s.seconds = clock.overlap(whole, i); !s.active && i > 0 {
-			s.Totals = run.steps[i-1].Totals
-			s.Counts = tables.Counts{}
+func reproduceSection(trace results.Trace, commands ...view.Command) []view.Section {
+	section := view.Section{Nav: "Reproduce", Title: "Reproduce this", Commands: commands}
+	if trace.Hash != "" {
+		section.Lead = fmt.Sprintf("Replay is deterministic: the same trace (hash %s) gives the same results. Add --out DIR to keep the tables.", trace.Hash)
+	}
+	return []view.Section{section}
+}
+
+// openWith opens a page with a recommendation: its first sentence, its command
+// line, and the warnings about the setting that it names.
+func openWith(page *view.Page, r results.Recommendation, setting results.Setting) {
+	page.Finding = r.Sentence
+	if first, rest, several := strings.Cut(r.Sentence, ". "); several {
+		page.Finding, page.Detail = first+".", rest+" "+page.Detail
+	}
+	command := view.Command{Label: forMemcached, Line: r.CommandLine}
+	for _, d := range setting.Diagnoses {
+		if d.Warning {
+			command.Cautions = append(command.Cautions, d.Title)
 		}
 	}
-	return err
+	page.Commands = slices.Insert(page.Commands, 0, command)
 }
 
-func loadClasses(run *Run, clock clock) error {
-	run.classes = map[int]*classHistory{}
-	return scan(run, tables.Classes, func(row tables.ClassRow) {
-		class := run.classes[int(row.Class)]
-		if class == nil {
-			class = &classHistory{
-				id: int(row.Class), chunkBytes: row.ChunkBytes,
-				pages: clock.series(0), failed: clock.series(0), tailAge: clock.series(math.NaN()),
-			}
-			run.classes[class.id] = class
-		}
-		class.stores += row.Stores
-		class.evictions += row.Evictions
-		class.failedStores += row.FailedStores
-		i := clock.stepAt(row.StartNanos)
-		if class.failed[i] += float64(row.FailedStores); run.steps[i].interval != row.Interval {
-			return
-		}
-		if class.pages[i] = float64(row.TotalPages); row.CurrItems > 0 {
-			class.tailAge[i] = float64(row.TailAgeSeconds)
-		}
-		for i++; i < clock.steps && !run.steps[i].active && run.steps[i].seconds > 0; i++ {
-			class.pages[i] = float64(row.TotalPages)
-		}
-	})
-}
-
-func loadDepartures(run *Run, clock clock) error {
-	run.departures = map[string]*departures{}
-	return scan(run, tables.Evictions, func(row tables.EvictionRow) {
-		cause := run.departures[row.Cause]
-		if cause == nil {
-			cause = &departures{byStep: clock.series(0), ages: histogram{}}
-			run.departures[row.Cause] = cause
-		}
-		cause.byStep[clock.stepAt(row.StartNanos)] += float64(row.Items)
-		if !row.Warmup {
-			cause.items += row.Items
-			cause.unfetched += row.Unfetched
-			cause.ages.add(row.AgeBoundsSeconds, row.AgeCounts, row.MaxAgeSeconds)
-		}
-	})
-}
-
-func loadLatency(run *Run, clock clock) error {
-	run.latency, run.byOp = make([]histogram, clock.steps), map[string]histogram{}
-	for i := range run.latency {
-		run.latency[i] = histogram{}
-	}
-	return scan(run, tables.Latency, func(row tables.LatencyRow) {
-		run.latency[clock.stepAt(row.StartNanos)].add(row.BoundsNanos, row.Counts, row.MaxNanos)
-		if row.Warmup {
-			return
-		}
-		if run.byOp[row.Op] == nil {
-			run.byOp[row.Op] = histogram{}
-		}
-		run.byOp[row.Op].add(row.BoundsNanos, row.Counts, row.MaxNanos)
-	})
-}
-
-func loadMoves(run *Run, clock clock) error {
-	run.moves = clock.series(0)
-	return scan(run, tables.PageMoves, func(row tables.PageMoveRow) { run.moves[clock.stepAt(row.TimeNanos)]++ })
-}
-
-func loadSizes(run *Run, _ clock) error {
-	return scan(run, tables.Sizes, func(row tables.SizeRow) { run.sizes = append(run.sizes, row) })
-}
-
-// values gives one number for each step, with a gap where the run has no data.
-func (r *Run) values(of func(i int, s step) float64) []float64 {
-	values := make([]float64, len(r.steps))
-	for i, s := range r.steps {
-		if values[i] = math.NaN(); s.seconds > 0 {
-			values[i] = of(i, s)
-		}
-	}
-	return values
-}
-
-// perSecond turns counts by step into rates. A sliver of a step at the run's end
-// has none: one request in its last nanosecond is not a billion a second.
-func (r *Run) perSecond(counts []float64) []float64 {
-	return r.values(func(i int, s step) float64 {
-		if s.seconds < r.steps[0].seconds/10 {
-			return math.NaN()
-		}
-		return counts[i] / s.seconds
-	})
+func marginalHitsCommand(line string, missRatio, without float64) view.Command {
+	note := fmt.Sprintf("With the marginal-hits rebalancer, %s.", phrase.Comparison(missRatio, without))
+	return view.Command{Label: forServeOnly, Line: line, Note: note, Aside: true}
 }

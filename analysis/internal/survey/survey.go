@@ -4,12 +4,12 @@ package survey
 
 import (
 	"maps"
-	"math"
 	"slices"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/slablab/slablab/analysis/internal/layout"
+	"github.com/slablab/slablab/internal/base/keysample"
 	"github.com/slablab/slablab/traces"
 )
 
@@ -28,12 +28,12 @@ type Survey struct {
 	// KeyBytes is the total length of the requests' keys.
 	KeyBytes int64
 
-	keys, items sample
+	keys, items *keysample.Sample[uint32]
 }
 
 // New returns an empty survey that will keep up to itemSampleSize item sizes.
 func New(itemSampleSize int) *Survey {
-	return &Survey{keys: newSample(keySampleSize), items: newSample(itemSampleSize)}
+	return &Survey{keys: keysample.New[uint32](keySampleSize), items: keysample.New[uint32](itemSampleSize)}
 }
 
 // Add takes in a batch.
@@ -54,9 +54,9 @@ func (s *Survey) Add(batch []traces.Request) {
 			size += clientFlagsBytes
 		}
 		hash := xxh3.Hash(r.Key)
-		s.keys.add(hash, 0)
+		s.keys.Put(hash, 0)
 		// A key that changes size counts once for each size.
-		s.items.add((hash^uint64(size))*0x9e3779b97f4a7c15, size)
+		s.items.Put((hash^uint64(size))*0x9e3779b97f4a7c15, size)
 	}
 }
 
@@ -69,40 +69,18 @@ func makesItem(r *traces.Request) bool {
 }
 
 // Keys estimates how many distinct keys are ever stored.
-func (s *Survey) Keys() int64 { return int64(len(s.keys.kept)) << s.keys.halvings }
+func (s *Survey) Keys() int64 { return s.keys.Keys() }
 
 // Sizes estimates how many distinct items there are of each size, smallest
 // first. casBytes is 8, or 0 for a server started with -C.
 func (s *Survey) Sizes(casBytes int) []layout.Size {
 	counts := map[uint32]int64{}
-	for _, size := range s.items.kept {
-		counts[size] += 1 << s.items.halvings
+	for _, size := range s.items.Kept {
+		counts[size] += s.items.Weight()
 	}
 	sizes := make([]layout.Size, 0, len(counts))
 	for _, size := range slices.Sorted(maps.Keys(counts)) {
 		sizes = append(sizes, layout.Size{Bytes: int(size) + casBytes, Count: counts[size]})
 	}
 	return sizes
-}
-
-// sample keeps a value for each distinct hash under a threshold, and halves the
-// threshold whenever it is full. What it ends with does not depend on the order
-// of the hashes.
-type sample struct {
-	kept     map[uint64]uint32
-	capacity int
-	halvings int
-}
-
-func newSample(capacity int) sample { return sample{kept: map[uint64]uint32{}, capacity: capacity} }
-
-func (s *sample) add(hash uint64, value uint32) {
-	if hash > math.MaxUint64>>s.halvings {
-		return
-	}
-	s.kept[hash] = value
-	for len(s.kept) > s.capacity {
-		s.halvings++
-		maps.DeleteFunc(s.kept, func(hash uint64, _ uint32) bool { return hash > math.MaxUint64>>s.halvings })
-	}
 }

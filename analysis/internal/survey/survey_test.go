@@ -38,7 +38,7 @@ func TestManyKeysAreEstimatedInBoundedMemory(t *testing.T) {
 			t.Errorf("estimated %d for %d", estimate[0], estimate[1])
 		}
 	}
-	if len(s.keys.kept) > keySampleSize || len(s.items.kept) > 8192 {
-		t.Errorf("kept %d keys and %d items", len(s.keys.kept), len(s.items.kept))
+	if len(s.keys.Kept) > keySampleSize || len(s.items.Kept) > 8192 {
+		t.Errorf("kept %d keys and %d items", len(s.keys.Kept), len(s.items.Kept))
 	}
 }

@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 	"regexp"
 
+	"github.com/slablab/slablab/internal/base/outfile"
 	"github.com/slablab/slablab/traces/internal/native"
-	"github.com/slablab/slablab/traces/internal/outfile"
 )
 
 // File is the part of os.File that a recording needs.

@@ -1,0 +1,220 @@
+// Package batch replays one trace many times, here or on a Slurm cluster.
+package batch
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/slablab/slablab/analysis/internal/folder"
+	"github.com/slablab/slablab/analysis/internal/replay"
+	"github.com/slablab/slablab/analysis/internal/report"
+	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/analysis/internal/spool"
+	"github.com/slablab/slablab/analysis/internal/store"
+	"github.com/slablab/slablab/analysis/internal/survey"
+	"github.com/slablab/slablab/analysis/internal/tables"
+	"github.com/slablab/slablab/internal/base/outfile"
+	"github.com/slablab/slablab/traces"
+)
+
+const (
+	spoolFile = "trace.spool"
+
+	batchRequests = 4096
+	// sizeSample is enough distinct items to estimate a run's memory.
+	sizeSample = 1 << 13
+)
+
+// BatchOptions holds what sweeps and searches share. Out is required; Events
+// and Replay's Seed, Sink and Events are not used. Its name is that of the
+// field which embeds it in package analysis, and so cannot be shorter.
+type BatchOptions struct {
+	replay.Options
+	// Seeds vary the timing. Each setting is judged over all of them.
+	Seeds []uint64
+	// Jobs is how many runs go at once: every core, if 0. MemoryBudgetBytes may
+	// hold some back: half of the available memory, if 0. Neither changes a result.
+	Jobs              int
+	MemoryBudgetBytes int64
+	// Command is recorded as the words that repeat the work.
+	Command []string
+	// Notify, if not nil, hears what a person should know while waiting.
+	Notify func(message string)
+}
+
+// Batch is a trace parsed once, ready to be replayed many times, and the folder
+// that receives the results. It holds that folder's lock until close, and keeps
+// the parsed trace in the staging area there, so that no crash leaves it behind
+// for longer than until the next start.
+type Batch struct {
+	BatchOptions
+	slurm *Slurm
+	Stage *folder.Stage
+	spool *os.File
+
+	Trace results.Trace
+	// Survey covers the whole trace, and warmup the counts of its warm-up.
+	Survey *survey.Survey
+	Warmup struct{ Requests, Reads int64 }
+	// runs holds each distinct run once, so that none is made twice.
+	runs           map[string]*Run
+	warnedOfBudget bool
+}
+
+// resultFiles are what a finished sweep or search consists of, besides its runs.
+var resultFiles = []string{store.SweepFile, store.TuningFile, tables.Sweep.File(), store.ReportFile}
+
+func Open(ctx context.Context, source replay.Source, options BatchOptions, slurm *Slurm, seal string) (*Batch, error) {
+	if options.Out == "" {
+		return nil, errors.New("a sweep or a search needs a folder for its results")
+	}
+	if options.Replay.Policy != nil {
+		// A run's name must cover all that decides it, and a function has no name.
+		return nil, errors.New("a sweep or a search cannot take Replay.Policy: use Run for each setting")
+	}
+	if options.Progress == nil {
+		options.Progress = func(string, float64) {}
+	}
+	if options.Notify == nil {
+		options.Notify = func(string) {}
+	}
+	others := slices.DeleteFunc(slices.Clone(resultFiles), func(name string) bool { return name == seal })
+	// Forced, because only the trace's hash can tell whether this is a resumption: see checkOverwrite.
+	stage, err := folder.Layout{Seal: seal, Others: others}.Begin(options.Out, true)
+	if err != nil {
+		return nil, err
+	}
+	b := &Batch{BatchOptions: options, slurm: slurm, Stage: stage, Survey: survey.New(sizeSample), runs: map[string]*Run{}}
+	if err := b.parse(ctx, source); err != nil {
+		b.Close()
+		return nil, err
+	}
+	return b, nil
+}
+
+func (b *Batch) parse(ctx context.Context, source replay.Source) (err error) {
+	if b.spool, err = os.Create(b.Stage.Path(spoolFile)); err != nil {
+		return err
+	}
+	noRoom := func(err error) error {
+		if err == nil {
+			return nil
+		}
+		return fmt.Errorf("cannot keep the parsed trace in %s: %w; free some space, or choose another --out", b.Out, err)
+	}
+	writer := spool.NewWriter(b.spool)
+	err = eachBatch(ctx, replay.WithProgress(source, "reading", b.Progress), func(batch []traces.Request) error {
+		b.Survey.Add(batch)
+		for i := 0; i < len(batch) && batch[i].TimeNanos < int64(b.Replay.Warmup); i++ {
+			b.Warmup.Requests++
+			if batch[i].Op.IsRead() {
+				b.Warmup.Reads++
+			}
+		}
+		return noRoom(writer.Write(batch))
+	})
+	if closeErr := noRoom(writer.Close()); err == nil {
+		err = closeErr
+	}
+	switch b.Trace = replay.TraceOf(source.Info()); {
+	case err != nil:
+		return err
+	case b.Survey.Requests == b.Warmup.Requests:
+		return fmt.Errorf("no request is left after the warm-up of %v: shorten --warmup", b.Replay.Warmup)
+	case b.Survey.Reads == b.Warmup.Reads:
+		return errors.New("the trace has no reads to count, so settings cannot be ranked by miss ratio; replay shows what it does to memory")
+	}
+	return nil
+}
+
+func eachBatch(ctx context.Context, reader traces.Reader, use func([]traces.Request) error) error {
+	batch := make([]traces.Request, batchRequests)
+	for ctx.Err() == nil {
+		n, err := reader.Read(batch)
+		if errors.Is(err, io.EOF) {
+			break // Ctrl-C also ends a pipe, which must not pass for the end of the trace
+		}
+		if err == nil {
+			err = use(batch[:n])
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+// SurveyStart surveys the first requests of the trace.
+func (b *Batch) SurveyStart(ctx context.Context, requests int64, sizeSample int) (*survey.Survey, error) {
+	start := survey.New(sizeSample)
+	return start, eachBatch(ctx, spool.NewReader(b.spool, requests), func(batch []traces.Request) error {
+		start.Add(batch)
+		return nil
+	})
+}
+
+// CheckOverwrite refuses a folder that holds other results, unless forced or
+// losesNothing says that the new ones contain them.
+func (b *Batch) CheckOverwrite(losesNothing func() bool) error {
+	if _, err := store.ReadSummary(b.Out); !errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%s holds the tables of a replay; choose another --out", b.Out)
+	}
+	for _, name := range resultFiles {
+		if _, err := os.Lstat(filepath.Join(b.Out, name)); err == nil {
+			if b.Force || losesNothing() {
+				return nil
+			}
+			return fmt.Errorf("%s already holds other results (%s); choose another --out, or add --force to replace them", b.Out, name)
+		}
+	}
+	return nil
+}
+
+// Commit publishes the result, then writes its report.
+func (b *Batch) Commit(name string, result any) error {
+	text, err := json.MarshalIndent(result, "", "  ")
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(b.spool.Close(), os.Remove(b.spool.Name())); err != nil {
+		return err
+	}
+	if err := outfile.Replace(b.Stage.Path(name), append(text, '\n')); err != nil {
+		return err
+	}
+	if err := b.Stage.Commit(); err != nil {
+		return err
+	}
+	if b.Force {
+		b.removeOtherRuns()
+	}
+	return report.WriteFile(filepath.Join(b.Out, store.ReportFile), true, b.Out)
+}
+
+// removeOtherRuns clears out the runs of the results that were replaced.
+func (b *Batch) removeOtherRuns() {
+	entries, _ := os.ReadDir(filepath.Join(b.Out, runsDir)) // what stays only takes space
+	kept := map[string]bool{}
+	for _, j := range b.runs {
+		kept[j.Dir] = true
+	}
+	for _, entry := range entries {
+		if dir := runsDir + "/" + entry.Name(); !kept[dir] && runName.MatchString(entry.Name()) {
+			_ = os.RemoveAll(filepath.Join(b.Out, dir))
+		}
+	}
+}
+
+func (b *Batch) Close() {
+	if b.spool != nil {
+		_ = b.spool.Close() // it is scratch, and may be closed already
+	}
+	b.Stage.Abort()
+}

@@ -1,0 +1,46 @@
+// Package phrase words figures for people, alike in every message.
+package phrase
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+)
+
+func Comma[N int | int64](n N) string { return humanize.Comma(int64(n)) }
+
+// Size words a chunk or an amount of memory.
+func Size[N int | int64](bytes N) string {
+	switch {
+	case bytes > humanize.MiByte/2:
+		return humanize.Commaf(math.Round(float64(bytes)*10/humanize.MiByte)/10) + " MiB"
+	case bytes%1024 == 0 && bytes > 0:
+		return Comma(bytes/1024) + " KiB"
+	}
+	return Comma(bytes) + " B"
+}
+
+func Plural[N int | int64](n N, noun string) string {
+	return Comma(n) + " " + english.PluralWord(int(min(n, 2)), noun, "")
+}
+
+func Age(seconds int64) string {
+	if seconds == 0 {
+		return "under a second"
+	}
+	return (time.Duration(seconds) * time.Second).String()
+}
+
+func Percent(ratio float64) string { return fmt.Sprintf("%.2f%%", ratio*100) }
+
+// Comparison words a miss ratio against a rival's, which is above 0.
+func Comparison(ratio, rival float64) string {
+	direction := "fewer"
+	if ratio > rival {
+		direction = "more"
+	}
+	return fmt.Sprintf("%s of reads miss against %s, %.1f%% %s", Percent(ratio), Percent(rival), math.Abs(1-ratio/rival)*100, direction)
+}

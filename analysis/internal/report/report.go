@@ -1,0 +1,131 @@
+// Package report chooses what the HTML page says about results. Package view draws it.
+package report
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/slablab/slablab/analysis/internal/folder"
+	"github.com/slablab/slablab/analysis/internal/report/view"
+	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/analysis/internal/store"
+	"github.com/slablab/slablab/internal/base/outfile"
+)
+
+// Write writes one self-contained HTML page about the results in dirs.
+//
+// One folder may hold a run, a live export, a sweep or a tuning. Several are
+// shown side by side, a sweep or a tuning by its best run. The same results
+// always give the same page.
+func Write(w io.Writer, dirs ...string) error {
+	var results []contents
+	for _, dir := range dirs {
+		r, err := openResult(dir)
+		if err != nil {
+			return err
+		}
+		results = append(results, r)
+	}
+	page, err := pageOf(results)
+	if err != nil {
+		return err
+	}
+	return page.Write(w)
+}
+
+// WriteFile stores the [Report] of dirs at path, whole or not at all. Without
+// force it refuses to replace a file with other content.
+func WriteFile(path string, force bool, dirs ...string) error {
+	var page bytes.Buffer
+	if err := Write(&page, dirs...); err != nil {
+		return err
+	}
+	if info, err := os.Stat(path); err == nil {
+		if !info.Mode().IsRegular() {
+			return fmt.Errorf("%s is not a regular file; give --out a file name, or - for standard output", path)
+		}
+		if info.Size() == int64(page.Len()) {
+			if earlier, err := os.ReadFile(path); err == nil && bytes.Equal(earlier, page.Bytes()) {
+				return nil
+			}
+		}
+		if !force {
+			return fmt.Errorf("%s exists; choose another --out, or add --force to replace it", path)
+		}
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
+		return fmt.Errorf("cannot write the report: %w", err)
+	}
+	if err := outfile.Replace(path, page.Bytes()); err != nil {
+		return fmt.Errorf("cannot write the report: %w", err)
+	}
+	return nil
+}
+
+// contents is what one folder holds. One of the three pointers is set.
+type contents struct {
+	dir    string
+	sweep  *results.Sweep
+	tuning *results.Tuning
+	run    *store.Run
+}
+
+func openResult(dir string) (r contents, err error) {
+	info, err := os.Stat(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return r, fmt.Errorf("there is no folder %s; give the --out of a replay, serve, sweep or tune", dir)
+	} else if err != nil {
+		return r, err
+	} else if !info.IsDir() {
+		return r, fmt.Errorf("%s is a file; give the folder that was the --out of a replay, serve, sweep or tune", dir)
+	}
+	r.dir = dir
+	if r.tuning, err = store.ReadTuning(dir); !errors.Is(err, fs.ErrNotExist) {
+		return r, err
+	}
+	if r.sweep, err = store.ReadSweep(dir); !errors.Is(err, fs.ErrNotExist) {
+		return r, err
+	}
+	if r.run, err = store.ReadRun(dir); !errors.Is(err, fs.ErrNotExist) {
+		return r, err
+	}
+	if folder.Unfinished(dir) {
+		return r, fmt.Errorf("the run in %s has not finished; wait for it, or if it was killed run it again", dir)
+	}
+	return r, fmt.Errorf("%s holds no finished results; give the --out of a replay, serve, sweep or tune, and resume one that was interrupted", dir)
+}
+
+func pageOf(results []contents) (view.Page, error) {
+	switch {
+	case len(results) == 0:
+		return view.Page{}, errors.New("a report needs a folder of results")
+	case len(results) > 1:
+		return comparisonPage(results)
+	case results[0].sweep != nil:
+		return sweepPage(results[0].dir, results[0].sweep)
+	case results[0].tuning != nil:
+		return tuningPage(results[0].dir, results[0].tuning)
+	}
+	return runPage(results[0].run)
+}
+
+// settingRun opens the tables of a setting of the sweep or tuning in dir.
+func settingRun(dir string, setting results.Setting) (*store.Run, error) {
+	relative := filepath.FromSlash(setting.Dir)
+	if !filepath.IsLocal(relative) {
+		return nil, fmt.Errorf("the results in %s name no folder of their own for %s", dir, setting.Label)
+	}
+	run, err := store.ReadRun(filepath.Join(dir, relative))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("the tables of %s are missing from %s; copy the whole folder or run it again", setting.Label, filepath.Join(dir, relative))
+	} else if err != nil {
+		return nil, err
+	}
+	run.Name = setting.Label
+	return run, nil
+}

@@ -1,0 +1,83 @@
+package view
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/slablab/slablab/analysis/internal/report/chart"
+	"github.com/slablab/slablab/analysis/internal/tables"
+)
+
+// memoryParts add up to the cache. Cool colours hold items and warm ones are waste.
+var memoryParts = []struct {
+	name, meaning string
+	color         chart.Color
+	bytes         func(tables.Totals) int64
+}{
+	{"Values", "what clients stored", chart.Blue, func(t tables.Totals) int64 { return t.ValueBytes }},
+	{"Keys", "the items' names", chart.Sky, func(t tables.Totals) int64 { return t.KeyBytes }},
+	{"Headers", "memcached's record of each item", chart.Green, func(t tables.Totals) int64 { return t.HeaderBytes }},
+	{"Chunk slack", "lost by rounding items up to a chunk", chart.Orange, func(t tables.Totals) int64 { return t.SlackBytes }},
+	{"Page tails", "ends of pages, too short for a chunk", chart.Vermilion, func(t tables.Totals) int64 { return t.PageTailBytes }},
+	{"Free chunks", "empty, but kept for one size of item", chart.Purple, func(t tables.Totals) int64 { return t.FreeChunkBytes }},
+	{"Unassigned", "in the pool, or never needed", chart.Grey, func(t tables.Totals) int64 { return t.PoolBytes + t.UnallocatedBytes }},
+}
+
+func memoryBytes(t tables.Totals) (total int64) {
+	for _, part := range memoryParts {
+		total += part.bytes(t)
+	}
+	return total
+}
+
+func (r Runs) memory() Section {
+	shares := &Shares{}
+	for _, run := range r.all {
+		end := run.Summary.Totals
+		total, wasted := memoryBytes(end), end.SlackBytes+end.PageTailBytes+end.FreeChunkBytes
+		bar := ShareBar{Name: "At the end of the run", Total: fmt.Sprintf("%s of %s wasted", Size(wasted), Size(total))}
+		if len(r.all) > 1 {
+			bar.Name = run.Name
+		}
+		for _, part := range memoryParts {
+			bytes := part.bytes(end)
+			bar.Parts = append(bar.Parts, Share{
+				Name: part.name, Meaning: part.meaning, Color: part.color,
+				Value: Size(bytes) + " · " + Percent(bytes, total), Percent: 100 * float64(bytes) / float64(max(total, 1)),
+			})
+		}
+		shares.Bars = append(shares.Bars, bar)
+	}
+	shares.Key = slices.Clone(shares.Bars[0].Parts)
+	section := Section{
+		Nav: "Memory", Title: "Where the memory went", Shares: shares,
+		Lead: "Only values, keys and headers count in memcached's “bytes”. Chunk slack, page tails and free chunks are waste, " +
+			"which is how a cache comes to evict while it seems to have room.",
+	}
+	if len(r.all) == 1 {
+		section.Figures = r.each(r.memoryOverTime)
+		return section
+	}
+	table := Table{Title: "In figures", Head: []string{"Run"}, TextColumns: 1}
+	for i, part := range memoryParts {
+		table.Head, shares.Key[i].Value = append(table.Head, part.name), ""
+	}
+	for _, run := range r.all {
+		var cells []string
+		for _, part := range memoryParts {
+			cells = append(cells, Size(part.bytes(run.Summary.Totals)))
+		}
+		table.add(run, cells...)
+	}
+	section.Tables = []Table{table}
+	return section
+}
+
+func (r Runs) memoryOverTime(run *Run) Figure {
+	c := r.clock.chart(chart.Bars, chart.Axis{Label: "Memory", Unit: chart.Bytes}, run.warmupEnd)
+	for _, part := range memoryParts {
+		values := run.values(func(_ int, s step) float64 { return float64(part.bytes(s.Totals)) })
+		c.Series = append(c.Series, chart.Series{Name: part.name, Color: part.color, Values: values})
+	}
+	return Figure{Title: "Memory over time", Chart: c, Instead: "The run ended before its first interval."}
+}

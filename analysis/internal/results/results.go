@@ -1,0 +1,156 @@
+package results
+
+// Sweep is the outcome of a grid of runs. It is stored as sweep.json and is the
+// object that sweep --json prints. It holds no time of day and no absolute
+// path, so the same sweep gives the same bytes wherever it ran.
+type Sweep struct {
+	FormatVersion int   `json:"format_version"`
+	Trace         Trace `json:"trace"`
+	// Command holds the words that repeat the sweep, less --out.
+	Command []string `json:"command"`
+	// Runs holds every point of the grid, in grid order, seeds varying fastest.
+	Runs []SweepRun `json:"runs"`
+	// Groups ranks the settings, once for each memory size and release.
+	Groups []Group `json:"groups"`
+	Floor  Floor   `json:"floor"`
+	// Diagnoses are those that concern the sweep as a whole.
+	Diagnoses []Diagnosis `json:"diagnoses"`
+}
+
+// SweepRun is one point of a grid. Its Flags name every swept value, defaults too.
+type SweepRun struct {
+	Summary
+	// Dir holds the run's Arrow files. It is relative to the sweep's folder.
+	Dir string `json:"dir"`
+}
+
+// Group ranks the settings that compete for the same memory on the same release.
+type Group struct {
+	MemoryBytes int64  `json:"limit_maxbytes"`
+	Release     string `json:"release"`
+	// Ranking is best first. It includes memcached's defaults even if the grid does not.
+	Ranking        []Setting      `json:"ranking"`
+	Recommendation Recommendation `json:"recommendation"`
+}
+
+// Setting is one set of server flags, judged over all its seeds.
+type Setting struct {
+	// Label is short: what sets this setting apart from its rivals.
+	Label string   `json:"label"`
+	Flags []string `json:"flags"`
+	// Factor is -f, or 0 when slab_sizes lists the classes.
+	Factor     float64 `json:"factor"`
+	Rebalancer string  `json:"rebalancer"`
+	// Defaults marks memcached's default classes and rebalancer.
+	Defaults bool `json:"defaults"`
+	// ServeOnly marks a setting that slablab serve has and memcached has not.
+	ServeOnly bool   `json:"serve_only"`
+	MissRatio Spread `json:"miss_ratio"`
+	// Change is the mean miss ratio less that of the defaults: below 0 is better.
+	Change float64 `json:"change"`
+	// Rank counts from 1. Settings that tie with the first of their rank share it.
+	Rank int `json:"rank"`
+	// Tie is true when another setting has the same rank.
+	Tie bool `json:"tie"`
+	// Evictions, WastedBytes, TotalPages and P99Nanos (modelled) are means over the seeds.
+	Evictions   int64 `json:"evictions"`
+	WastedBytes int64 `json:"wasted_bytes"`
+	TotalPages  int64 `json:"total_pages"`
+	P99Nanos    int64 `json:"p99_ns"`
+	// Dir and Diagnoses belong to the first seed's run. Dir is relative to the
+	// result's folder, and empty when the run's tables were not kept.
+	Dir       string      `json:"dir,omitempty"`
+	Diagnoses []Diagnosis `json:"diagnoses,omitempty"`
+}
+
+// Spread describes how a ratio varied with the seed.
+type Spread struct {
+	Seeds  int     `json:"seeds"`
+	Mean   float64 `json:"mean"`
+	Min    float64 `json:"min"`
+	Max    float64 `json:"max"`
+	StdDev float64 `json:"std_dev"`
+}
+
+// Floor is the miss ratio of a cache that never evicts: no setting does better.
+type Floor struct {
+	MissRatio float64 `json:"miss_ratio"`
+	// Sample is the share of the keys that it was estimated from, or 0 if it is exact.
+	Sample float64 `json:"sample,omitempty"`
+}
+
+// Recommendation is an answer that real memcached can be started with.
+type Recommendation struct {
+	// Sentence gives the answer and its evidence.
+	Sentence string `json:"sentence"`
+	// Flags are the words to give memcached, and CommandLine is the whole
+	// command, quoted for a POSIX shell.
+	Flags       []string `json:"flags"`
+	CommandLine string   `json:"command_line"`
+	// BeatsDefaults is false when the answer is to keep the defaults.
+	BeatsDefaults bool `json:"beats_defaults"`
+}
+
+// Tuning is the outcome of a search for the best slab classes. It is stored as
+// tune.json and is the object that tune --json prints.
+type Tuning struct {
+	FormatVersion int   `json:"format_version"`
+	Trace         Trace `json:"trace"`
+	// Command holds the words that repeat the search, less --out.
+	Command     []string `json:"command"`
+	Release     string   `json:"release"`
+	MemoryBytes int64    `json:"limit_maxbytes"`
+	// Sample is the share of the keys that was replayed, or 0 for all.
+	Sample float64 `json:"sample,omitempty"`
+	Recommendation
+	// MissRatio is what replay gives for the whole trace with the recommended
+	// flags, and BaselineMissRatio what it gives with the defaults at the same memory.
+	MissRatio         float64 `json:"miss_ratio"`
+	BaselineMissRatio float64 `json:"baseline_miss_ratio"`
+	Floor             Floor   `json:"floor"`
+
+	// Candidates are the settings that were replayed, best first, with their
+	// results on the part of the trace that the search used.
+	Candidates []Setting `json:"candidates"`
+	HeldOut    HeldOut   `json:"held_out"`
+	// Baseline and Best are judged on the whole trace, and have tables. Best is
+	// the search's winner, whether or not it was confirmed.
+	Baseline Setting `json:"baseline"`
+	Best     Setting `json:"best"`
+
+	Target       *Target     `json:"target,omitempty"`
+	MarginalHits *PolicyGain `json:"marginal_hits,omitempty"`
+	// Diagnoses concern the recommended setting and the search.
+	Diagnoses []Diagnosis `json:"diagnoses"`
+}
+
+// HeldOut compares the search's winner with the defaults on the end of the
+// trace, which the search never saw.
+type HeldOut struct {
+	FromSeconds       float64 `json:"from_seconds"`
+	Requests          int64   `json:"requests"`
+	MissRatio         Spread  `json:"miss_ratio"`
+	BaselineMissRatio Spread  `json:"baseline_miss_ratio"`
+	// Confirmed is true when the winner is ahead by more than the spread.
+	Confirmed bool `json:"confirmed"`
+}
+
+// Target is the answer to a search for the least memory. The Tuning's
+// MemoryBytes is the least that reaches MissRatio with the recommended flags.
+type Target struct {
+	MissRatio float64 `json:"miss_ratio"`
+	// BaselineMemoryBytes is the least that reaches it with the defaults.
+	BaselineMemoryBytes int64 `json:"baseline_limit_maxbytes"`
+}
+
+// PolicyGain is what a rebalancer that only slablab serve has would add to the
+// recommended flags. Its flags do not start memcached.
+type PolicyGain struct {
+	MissRatio float64 `json:"miss_ratio"`
+	// Change is MissRatio less that of the recommended flags: below 0 is better.
+	Change float64 `json:"change"`
+	// Gains is true when it is ahead by more than the spread.
+	Gains       bool   `json:"gains"`
+	Sentence    string `json:"sentence"`
+	CommandLine string `json:"serve_command_line"`
+}

@@ -1,0 +1,102 @@
+package store
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strconv"
+
+	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/analysis/internal/tables"
+	"github.com/slablab/slablab/server"
+)
+
+// Meta says how a run was made. It is stored in the schema of every table.
+type Meta struct {
+	// Traces are the trace files as they were given; a live run has none.
+	Traces    []string
+	Synthetic bool
+	Server    server.Config
+	Seed      uint64
+	// Options are the other command-line words that shaped the run, such as
+	// --warmup 10m. They must not name the output folder.
+	Options []string
+	// Live marks a real server, whose latency is measured and not modelled.
+	Live bool
+	// Events adds the tables that have a row for each request and departure.
+	Events bool
+}
+
+const runtimeReplay, runtimeLive = "replay", "live"
+
+func (m Meta) metadata() tables.Metadata {
+	list := func(words []string) string {
+		text, _ := json.Marshal(append([]string{}, words...)) // strings always marshal
+		return string(text)
+	}
+	runtime := runtimeReplay
+	if m.Live {
+		runtime = runtimeLive
+	}
+	return tables.Metadata{
+		tables.KeyRuntime: runtime, tables.KeySettings: list(m.Server.Flags()), tables.KeySeed: strconv.FormatUint(m.Seed, 10),
+		tables.KeyOptions: list(m.Options), tables.KeyTrace: list(m.Traces), tables.KeySynthetic: strconv.FormatBool(m.Synthetic),
+	}
+}
+
+func metaOf(metadata tables.Metadata) (m Meta, err error) {
+	var settings []string
+	list := func(key string, words *[]string) error { return json.Unmarshal([]byte(metadata[key]), words) }
+	err = errors.Join(list(tables.KeyTrace, &m.Traces), list(tables.KeyOptions, &m.Options), list(tables.KeySettings, &settings))
+	if err != nil {
+		return m, err
+	}
+	if m.Seed, err = strconv.ParseUint(metadata[tables.KeySeed], 10, 64); err != nil {
+		return m, err
+	}
+	m.Live, m.Synthetic = metadata[tables.KeyRuntime] == runtimeLive, metadata[tables.KeySynthetic] == "true"
+	m.Server, err = server.ParseConfig(settings...)
+	return m, err
+}
+
+// Run is a finished run's folder and what its summary.arrow holds.
+type Run struct {
+	// Name tells it from the other runs of a report.
+	Name, Dir string
+	Meta      Meta
+	Row       tables.SummaryRow
+	Summary   *results.Summary
+}
+
+// ReadRun opens a finished run. The error wraps fs.ErrNotExist if dir has none.
+func ReadRun(dir string) (*Run, error) {
+	if err := runLayout.Settle(dir); err != nil {
+		return nil, err
+	}
+	path := filepath.Join(dir, tables.Summary.File())
+	rows, metadata, err := tables.Summary.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	if len(rows) != 1 {
+		return nil, fmt.Errorf("%s is damaged: it has %d rows, not 1", path, len(rows))
+	}
+	run := &Run{Name: filepath.Base(dir), Dir: dir, Row: rows[0], Summary: new(results.Summary)}
+	if run.Meta, err = metaOf(metadata); err == nil {
+		err = json.Unmarshal([]byte(run.Row.JSON), run.Summary)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s is damaged: %w", path, err)
+	}
+	return run, nil
+}
+
+// ReadSummary is readRun for those who need only the summary.
+func ReadSummary(dir string) (*results.Summary, error) {
+	run, err := ReadRun(dir)
+	if err != nil {
+		return nil, err
+	}
+	return run.Summary, nil
+}

@@ -1,0 +1,127 @@
+package store
+
+import (
+	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/analysis/internal/tables"
+	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/sim"
+	"github.com/slablab/slablab/traces"
+)
+
+// WriteInterval implements [sim.Sink].
+func (o *Output) WriteInterval(interval *sim.Interval) error {
+	span := tables.Span{Interval: o.intervals, StartNanos: int64(interval.Start), EndNanos: int64(interval.End), Warmup: interval.Warmup}
+	o.intervals++
+	o.timeline.Append(tables.TimelineRow{Span: span, Totals: intervalTotals(interval)})
+	for i := range interval.Classes {
+		o.writeClass(span, &interval.Classes[i], &interval.Stats.Classes[i])
+	}
+	for op := range interval.Latency {
+		if times := &interval.Latency[op]; times.Count() > 0 {
+			row := tables.LatencyRow{Span: span, Op: traces.Op(op).String(), Requests: times.Count(), Percentiles: percentilesOf(times)}
+			row.BoundsNanos, row.Counts = o.buckets(times)
+			o.latency.Append(row)
+		}
+	}
+	for _, move := range interval.Moves {
+		o.moves.Append(tables.PageMoveRow{
+			Moment: tables.Moment{TimeNanos: int64(move.Time), Warmup: interval.Warmup}, From: int32(move.From), To: int32(move.To),
+			Manual: move.Manual, Rescued: int64(move.Rescued), Dropped: int64(move.Dropped), Evicted: int64(move.Evicted),
+		})
+	}
+	o.sizes.Merge(&interval.ItemSizes)
+	for _, table := range o.open {
+		if err := table.Err(); err != nil {
+			return o.explain(err)
+		}
+	}
+	return nil
+}
+
+func (o *Output) writeClass(span tables.Span, tally *sim.ClassTally, class *server.ClassStats) {
+	active := class.Pages > 0 || class.Items > 0 || tally.Hits > 0 || tally.FailedStores > 0
+	for cause := range tally.Departures {
+		left := &tally.Departures[cause]
+		if left.Items == 0 {
+			continue
+		}
+		row := tables.EvictionRow{
+			Span: span, Class: int32(class.ID), Cause: server.Cause(cause).String(),
+			Items: left.Items, Fetched: left.Fetched, Unfetched: left.Items - left.Fetched, ItemBytes: left.ItemBytes,
+			MeanAgeSeconds: float64(left.AgeSeconds.Sum()) / float64(left.Items), MaxAgeSeconds: left.AgeSeconds.Max(),
+		}
+		row.AgeBoundsSeconds, row.AgeCounts = o.buckets(&left.AgeSeconds)
+		o.evictions.Append(row)
+		active = true
+	}
+	if !active {
+		return
+	}
+	memory := results.MemoryParts(&server.Stats{Classes: []server.ClassStats{*class}})
+	o.classes.Append(tables.ClassRow{
+		Span: span, Class: int32(class.ID), ChunkBytes: int64(class.ChunkBytes), Contents: contentsOf(memory, class.Items, class.Pages),
+		UsedChunks: class.UsedChunks, FreeChunks: class.FreeChunks, TailAgeSeconds: class.TailAgeSeconds,
+		GetHits: tally.Hits, Stores: tally.Stores, Evictions: tally.Departures[server.Evicted].Items, FailedStores: tally.FailedStores,
+	})
+}
+
+// buckets is valid until its next call.
+func (o *Output) buckets(histogram *sim.Histogram) (bounds, counts []int64) {
+	o.bounds, o.counts = o.bounds[:0], o.counts[:0]
+	for bucket := range histogram.Buckets() {
+		o.bounds, o.counts = append(o.bounds, bucket.High), append(o.counts, bucket.Count)
+	}
+	return o.bounds, o.counts
+}
+
+func percentilesOf(times *sim.Histogram) tables.Percentiles {
+	return tables.Percentiles{
+		P50Nanos: times.Quantile(0.5), P90Nanos: times.Quantile(0.9), P99Nanos: times.Quantile(0.99),
+		P999Nanos: times.Quantile(0.999), MaxNanos: times.Max(),
+	}
+}
+
+func intervalTotals(in *sim.Interval) tables.Totals {
+	memory := results.MemoryParts(&in.Stats)
+	return tables.Totals{
+		Counts: tables.Counts{
+			Requests: in.Requests, Fills: in.Fills, GetHits: in.Hits, GetMisses: in.Misses,
+			MissRatio: float64(in.Misses) / float64(in.Hits+in.Misses), // NaN is stored as null
+			Evictions: in.Departures[server.Evicted], FailedStores: in.FailedStores, SlabsMoved: in.PageMoves,
+		},
+		Percentiles: percentilesOf(in.AllLatency()), Contents: contentsOf(memory, in.Stats.Items, in.Stats.Pages),
+		PoolBytes: memory.PoolBytes, UnallocatedBytes: memory.UnallocatedBytes, LimitBytes: in.Stats.LimitBytes,
+	}
+}
+
+func contentsOf(m results.Memory, items int64, pages int) tables.Contents {
+	return tables.Contents{
+		CurrItems: items, TotalPages: int64(pages), ValueBytes: m.ValueBytes, KeyBytes: m.KeyBytes, HeaderBytes: m.HeaderBytes,
+		SlackBytes: m.SlackBytes, PageTailBytes: m.PageTailBytes, FreeChunkBytes: m.FreeChunkBytes,
+	}
+}
+
+// WriteRequest implements [sim.EventSink]. Without Meta.Events it does nothing.
+func (o *Output) WriteRequest(e *sim.RequestEvent) error {
+	if o.requests == nil {
+		return nil
+	}
+	o.requests.Append(tables.RequestEventRow{
+		Moment: tables.Moment{TimeNanos: int64(e.Time), Warmup: e.Warmup}, Op: e.Op.String(), Key: e.Key, Fill: e.Fill,
+		Status: e.Status.String(), Class: int32(e.Class), ValueBytes: int32(e.ValueBytes), LatencyNanos: int64(e.Latency),
+		Connection: int32(e.Connection), Worker: int32(e.Worker),
+	})
+	return o.explain(o.requests.Err())
+}
+
+// WriteDeparture implements [sim.EventSink]. Without Meta.Events it does nothing.
+func (o *Output) WriteDeparture(e *sim.DepartureEvent) error {
+	if o.departures == nil {
+		return nil
+	}
+	o.departures.Append(tables.EvictionEventRow{
+		Moment: tables.Moment{TimeNanos: int64(e.Time), Warmup: e.Warmup}, Cause: e.Cause.String(), Key: e.Key, Class: int32(e.Class),
+		ItemBytes: int32(e.ItemBytes), ValueBytes: int32(e.ValueBytes), AgeSeconds: e.AgeSeconds, TTLSeconds: e.TTLSeconds, Fetched: e.Fetched,
+	})
+	return o.explain(o.departures.Err())
+}

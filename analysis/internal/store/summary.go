@@ -1,0 +1,51 @@
+package store
+
+import (
+	"encoding/json"
+	"math"
+	"strconv"
+
+	"github.com/slablab/slablab/analysis/internal/flagset"
+	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/analysis/internal/tables"
+)
+
+func totalsOf(s *results.Summary) tables.Totals {
+	l, m := s.Latency, s.Memory
+	totals := tables.Totals{
+		Counts: tables.Counts{
+			Requests: s.Requests, Fills: s.Fills, GetHits: s.GetHits, GetMisses: s.GetMisses, MissRatio: s.MissRatio,
+			Evictions: s.Evictions, FailedStores: s.FailedStores, SlabsMoved: s.SlabsMoved,
+		},
+		Percentiles: tables.Percentiles{P50Nanos: l.P50Nanos, P90Nanos: l.P90Nanos, P99Nanos: l.P99Nanos, P999Nanos: l.P999Nanos, MaxNanos: l.MaxNanos},
+		Contents:    contentsOf(m, s.CurrItems, s.TotalPages),
+		PoolBytes:   m.PoolBytes, UnallocatedBytes: m.UnallocatedBytes, LimitBytes: s.LimitMaxbytes,
+	}
+	if s.GetHits+s.GetMisses == 0 {
+		totals.MissRatio = math.NaN()
+	}
+	return totals
+}
+
+func summaryRow(s *results.Summary) (tables.SummaryRow, error) {
+	text, err := json.Marshal(s)
+	return tables.SummaryRow{Totals: totalsOf(s), DurationSeconds: s.DurationSeconds, Digest: s.Digest, JSON: string(text)}, err
+}
+
+// WriteSweepTable writes sweep.arrow to a new file at path, and syncs it.
+func WriteSweepTable(path string, sweep *results.Sweep) error {
+	var rows []tables.SweepRow
+	for _, run := range sweep.Runs {
+		row := tables.SweepRow{
+			Dir: run.Dir, Flags: run.Flags, Factor: flagset.Parse(run.Flags).Factor(),
+			Release: run.Release, Rebalancer: run.Rebalancer, Seed: run.Seed, Totals: totalsOf(&run.Summary), Digest: run.Digest,
+		}
+		if row.Factor == 0 {
+			row.Factor = math.NaN()
+		}
+		rows = append(rows, row)
+	}
+	return tables.Sweep.Write(path, tables.Metadata{
+		tables.KeyRuntime: runtimeReplay, tables.KeySynthetic: strconv.FormatBool(sweep.Trace.Synthetic), tables.KeyTraceHash: sweep.Trace.Hash,
+	}, rows...)
+}

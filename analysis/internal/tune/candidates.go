@@ -1,0 +1,145 @@
+package tune
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/slablab/slablab/analysis/internal/diagnose"
+	"github.com/slablab/slablab/analysis/internal/flagset"
+	"github.com/slablab/slablab/analysis/internal/layout"
+	"github.com/slablab/slablab/server"
+)
+
+const (
+	// Factors are searched in hundredths, and -n in steps of the chunk alignment.
+	leastFactorPercent, mostFactorPercent = 103, 200
+	minSpaceStepBytes, mostMinSpaceBytes  = 8, 208
+	// A smaller slab_chunk_max is tried once the items above it hold
+	// 1/chunkedShare of the bytes.
+	chunkedShare = 50
+)
+
+var (
+	// plainFactors are replayed whatever the sizes say, since fewer classes can
+	// win for reasons that sizes do not show: a shared LRU, fewer page moves.
+	plainFactors    = []string{"1.5", "2"}
+	smallerChunkMax = []int{16 << 10, 64 << 10, 256 << 10}
+)
+
+// proposer turns a trace's item sizes into the few settings worth a replay.
+type proposer struct {
+	defaults server.Config
+	sizes    []layout.Size
+}
+
+// proposal is a setting and the memory that it needs for the resident items.
+type proposal struct {
+	config    server.Config
+	costBytes int64
+}
+
+// propose returns settings with distinct classes, the least wasteful first.
+func (p proposer) propose() []server.Config {
+	base := p.defaults
+	var configs []server.Config
+	add := func(config server.Config, err error) {
+		known := slices.ContainsFunc(append(configs, base), func(c server.Config) bool { return slices.Equal(c.ChunkSizes(), config.ChunkSizes()) })
+		if err == nil && !known { // an error: the fixed flags, such as -L or -I, rule it out
+			configs = append(configs, config)
+		}
+	}
+	// The price of a class runs from less than it wastes to a large share of the cache.
+	m := base.MemoryBytes()
+	low, middle := min(layout.PageBytes/2, m/1024), m/128
+	for _, price := range []int64{low, m / 384, middle, m / 48, m / 16} {
+		add(p.listed(base, price))
+	}
+	for _, config := range p.bestFactors(base, low, middle, m/16) {
+		add(config, nil)
+	}
+	for _, factor := range plainFactors {
+		add(base.With("-f", factor))
+	}
+	for _, chunked := range p.chunkedBases() {
+		add(p.listed(chunked, min(layout.PageBytes/2, middle)))
+		for _, config := range p.bestFactors(chunked, min(layout.PageBytes/2, middle)) {
+			add(config, nil)
+		}
+	}
+	return p.byCost(configs)
+}
+
+func (p proposer) population(config server.Config) layout.Population {
+	return layout.Resident(p.sizes, config.MemoryBytes(), flagset.Of(config).ItemMaxBytes(), slices.Max(config.ChunkSizes()))
+}
+
+// byCost gives the order that decides between settings whose replays are equal.
+func (p proposer) byCost(configs []server.Config) []server.Config {
+	proposals := make([]proposal, len(configs))
+	for i, config := range configs {
+		proposals[i] = proposal{config, p.population(config).Cost(config.ChunkSizes(), layout.PageBytes/2)}
+	}
+	slices.SortStableFunc(proposals, func(a, b proposal) int { return cmp.Compare(a.costBytes, b.costBytes) })
+	for i := range proposals {
+		configs[i] = proposals[i].config
+	}
+	return configs
+}
+
+// listed returns base with the classes that waste least.
+func (p proposer) listed(base server.Config, classBytes int64) (server.Config, error) {
+	var sizes []string
+	for _, size := range p.population(base).Optimal(classBytes) {
+		sizes = append(sizes, strconv.Itoa(size))
+	}
+	return base.With("-o", "slab_sizes="+strings.Join(sizes, "-"))
+}
+
+// bestFactors returns, for each price of a class, the -f and -n that waste
+// least. It passes over those that run out of classes and leave a gap.
+func (p proposer) bestFactors(base server.Config, classBytes ...int64) []server.Config {
+	population, best := p.population(base), make([]proposal, len(classBytes))
+	for hundredths := leastFactorPercent; hundredths <= mostFactorPercent; hundredths++ {
+		factor := strconv.FormatFloat(float64(hundredths)/100, 'f', -1, 64)
+		for minSpace := minSpaceStepBytes; minSpace <= mostMinSpaceBytes; minSpace += minSpaceStepBytes {
+			config, err := base.With("-f", factor, "-n", strconv.Itoa(minSpace))
+			table := config.ChunkSizes()
+			if err != nil || len(table) == diagnose.MaxClasses && table[diagnose.MaxClasses-1] > 2*table[diagnose.MaxClasses-2] {
+				continue
+			}
+			for i, price := range classBytes {
+				if cost := population.Cost(table, price); best[i].costBytes == 0 || cost < best[i].costBytes {
+					best[i] = proposal{config, cost}
+				}
+			}
+		}
+	}
+	var configs []server.Config
+	for _, found := range best {
+		if found.costBytes > 0 {
+			configs = append(configs, found.config)
+		}
+	}
+	return configs
+}
+
+// chunkedBases returns the defaults with each smaller slab_chunk_max that would
+// cut up a fair share of the bytes.
+func (p proposer) chunkedBases() (bases []server.Config) {
+	for _, chunkMaxBytes := range smallerChunkMax {
+		first, _ := slices.BinarySearchFunc(p.sizes, chunkMaxBytes, func(s layout.Size, bytes int) int { return cmp.Compare(s.Bytes, bytes) })
+		if layout.TotalBytes(p.sizes[first:])*chunkedShare <= layout.TotalBytes(p.sizes) {
+			break
+		}
+		// The option's unit depends on the release: one of the two gives the size.
+		for _, value := range []int{chunkMaxBytes, chunkMaxBytes >> 10} {
+			config, err := p.defaults.With("-o", "slab_chunk_max="+strconv.Itoa(value))
+			if err == nil && slices.Max(config.ChunkSizes()) == chunkMaxBytes {
+				bases = append(bases, config)
+			}
+		}
+	}
+	return bases
+}

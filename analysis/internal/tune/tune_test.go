@@ -1,0 +1,88 @@
+package tune
+
+import (
+	"math"
+	"testing"
+
+	"github.com/slablab/slablab/analysis/internal/replay"
+	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/sim"
+	"github.com/slablab/slablab/traces"
+)
+
+// generated is a synthetic workload as a Source.
+type generated struct {
+	traces.Reader
+	name string
+}
+
+func (g generated) Info() traces.Info {
+	return traces.Info{Name: g.name, Format: "native", Synthetic: true, Hash: g.name}
+}
+
+func smallPeaks(t *testing.T) replay.Source {
+	t.Helper()
+	w, err := traces.Preset("peaks")
+	if err != nil {
+		t.Fatal(err)
+	}
+	w.Requests, w.Rate, w.Keys, w.Zipf, w.Sizes = 20_000, 2000, 6000, 0.5, "1120@1,4500@1"
+	reader, err := traces.Generate(w, 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return generated{reader, "small peaks"}
+}
+
+func replayWith(t *testing.T, options sim.Options, flags ...string) *results.Summary {
+	t.Helper()
+	var err error
+	if options.Server, err = server.ParseConfig(flags...); err != nil {
+		t.Fatal(err)
+	}
+	summary, err := replay.Run(t.Context(), smallPeaks(t), replay.Options{Replay: options})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return summary
+}
+
+func TestTheTargetIsReachedWithTheLeastMemory(t *testing.T) {
+	t.Parallel()
+	const target = 0.42
+	options := Options{TargetMissRatio: target}
+	options.Out, options.Seeds = t.TempDir(), []uint64{7}
+	tuning, err := Run(t.Context(), smallPeaks(t), options)
+	if err != nil {
+		t.Fatal(err)
+	}
+	seed := sim.Options{Seed: 7}
+	if got := replayWith(t, seed, tuning.Flags...).MissRatio; got != tuning.MissRatio || got > target {
+		t.Errorf("%v misses %v; tune said %v", tuning.Flags, got, tuning.MissRatio)
+	}
+	baseline := tuning.Target.BaselineMemoryBytes
+	if got := replayWith(t, seed, results.MemoryFlag(baseline)...).MissRatio; got > target || baseline <= tuning.MemoryBytes {
+		t.Errorf("the defaults miss %v in %d bytes, and the winner needs %d", got, baseline, tuning.MemoryBytes)
+	}
+	for _, smaller := range [][]string{append(tuning.Flags, results.MemoryFlag(tuning.MemoryBytes-results.MiB)...), results.MemoryFlag(baseline - results.MiB)} {
+		if got := replayWith(t, seed, smaller...).MissRatio; got <= target {
+			t.Errorf("%v also reaches the target, with %v", smaller, got)
+		}
+	}
+
+	// The held-out figure, a difference of two runs, is what counting that part alone gives.
+	seed.Warmup = 7e9
+	if got := replayWith(t, seed, tuning.Flags...).MissRatio; math.Abs(got-tuning.HeldOut.MissRatio.Mean) > 0.001 {
+		t.Errorf("the held-out part misses %v; tune said %v", got, tuning.HeldOut.MissRatio.Mean)
+	}
+}
+
+func TestThePartsOfMemoryAddUp(t *testing.T) {
+	for _, flags := range [][]string{{"-m", "2", "-f", "1.07"}, {"-m", "8"}, {"-m", "8", "-o", "slab_chunk_max=2048"}, {"-m", "100"}} {
+		s := replayWith(t, sim.Options{}, flags...)
+		if want := max(s.LimitMaxbytes, int64(s.TotalPages)*results.MiB); s.Memory.TotalBytes() != want {
+			t.Errorf("%v: %+v adds up to %d, not %d", flags, s.Memory, s.Memory.TotalBytes(), want)
+		}
+	}
+}

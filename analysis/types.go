@@ -1,0 +1,80 @@
+package analysis
+
+import (
+	"github.com/slablab/slablab/analysis/internal/batch"
+	"github.com/slablab/slablab/analysis/internal/replay"
+	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/analysis/internal/store"
+	"github.com/slablab/slablab/analysis/internal/sweep"
+	"github.com/slablab/slablab/analysis/internal/tune"
+)
+
+// What to do.
+type (
+	// Source is a trace that can say what it is, as a traces.File can.
+	Source = replay.Source
+	// Options say how to play a trace, and where the results go.
+	Options = replay.Options
+	// BatchOptions holds what sweeps and searches share.
+	BatchOptions = batch.BatchOptions
+	// SweepOptions describes a grid.
+	SweepOptions = sweep.Options
+	// Axis is one dimension of a grid. Each choice is a list of server flag words.
+	Axis = sweep.Axis
+	// Slurm says how a sweep reaches a cluster.
+	Slurm = batch.Slurm
+	// TuneOptions describes a search.
+	TuneOptions = tune.Options
+)
+
+// What one run found.
+type (
+	// Summary is the outcome of one run, and the object that replay --json prints.
+	Summary = results.Summary
+	// Trace says which requests were played.
+	Trace = results.Trace
+	// Departures counts the items that left the cache, by cause.
+	Departures = results.Departures
+	// Memory splits the cache by what it holds.
+	Memory = results.Memory
+	// Latency holds percentiles over all requests.
+	Latency = results.Latency
+	// Class describes one slab class.
+	Class = results.Class
+	// Diagnosis explains, in plain words, something that a run shows.
+	Diagnosis = results.Diagnosis
+)
+
+// What many runs found.
+type (
+	// Sweep is the outcome of a grid of runs, and the content of sweep.json.
+	Sweep = results.Sweep
+	// SweepRun is one point of a grid.
+	SweepRun = results.SweepRun
+	// Group ranks the settings that compete for the same memory on the same release.
+	Group = results.Group
+	// Setting is one set of server flags, judged over all its seeds.
+	Setting = results.Setting
+	// Spread describes how a ratio varied with the seed.
+	Spread = results.Spread
+	// Floor is the miss ratio of a cache that never evicts.
+	Floor = results.Floor
+	// Recommendation is an answer that real memcached can be started with.
+	Recommendation = results.Recommendation
+	// Tuning is the outcome of a search for the best slab classes, and the content of tune.json.
+	Tuning = results.Tuning
+	// HeldOut compares a search's winner with the baseline on requests that the search never saw.
+	HeldOut = results.HeldOut
+	// Target is the answer to a search for the least memory.
+	Target = results.Target
+	// PolicyGain is what a policy that only slablab serve has would add.
+	PolicyGain = results.PolicyGain
+)
+
+// Where a run's tables go.
+type (
+	// Output writes one run's Arrow tables as the run goes. It is a sim.Sink and a sim.EventSink.
+	Output = store.Output
+	// Meta says how a run was made. It is stored in the schema of every table.
+	Meta = store.Meta
+)

@@ -1,0 +1,190 @@
+package player
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"net"
+	"strconv"
+
+	"github.com/slablab/slablab/internal/remote"
+	"github.com/slablab/slablab/traces"
+)
+
+const (
+	readBytes = 256 << 10
+	// maxLineBytes is far more than any line of a reply needs.
+	maxLineBytes = 4 << 10
+	// maxKeptOutputBytes keeps one large value from enlarging a buffer for good.
+	maxKeptOutputBytes = 256 << 10
+)
+
+// connection is one socket, with the requests that it owes replies to, in order.
+type connection struct {
+	socket     socket
+	isActive   bool
+	unanswered requestList
+
+	output  []byte
+	written int
+
+	// partial is the start of a line whose end has not arrived.
+	partial []byte
+	// skipBytes is what remains of the first request's value and its CRLF.
+	skipBytes int
+	// firstFound says that the first request's value has come, or is coming. It
+	// completes with the next line, so that a line's END always has a request.
+	firstFound bool
+}
+
+func (p *player) connect(ctx context.Context, address string) error {
+	for range max(p.Script.Connections, 1) {
+		client, err := remote.Dial(ctx, address)
+		if err != nil {
+			return err
+		}
+		// A round trip shows that a worker has adopted the connection.
+		if _, err = client.Version(); err == nil {
+			err = p.adopt(client.Conn())
+		}
+		client.Close()
+		if err != nil {
+			return fmt.Errorf("connection %d: %w", len(p.connections)+1, err)
+		}
+	}
+	return nil
+}
+
+func (p *player) adopt(conn net.Conn) error {
+	s, err := detach(conn)
+	if err == nil {
+		p.connections = append(p.connections, &connection{socket: s})
+	}
+	return err
+}
+
+func (p *player) disconnect() {
+	for _, c := range p.connections {
+		c.socket.close()
+	}
+}
+
+func (p *player) write(c *connection) error {
+	if c.written == len(c.output) {
+		return nil
+	}
+	n, err := c.socket.write(c.output[c.written:])
+	if err != nil {
+		return fmt.Errorf("sending to the server: %w", err)
+	}
+	if n > 0 {
+		p.heardNanos = p.nowNanos()
+	}
+	c.written += n
+	p.unsentBytes -= n
+	if c.written >= len(c.output)/2 {
+		c.output, c.written = c.output[:copy(c.output, c.output[c.written:])], 0
+	}
+	if len(c.output) == 0 && cap(c.output) > maxKeptOutputBytes {
+		c.output = nil
+	}
+	return nil
+}
+
+// read takes in one buffer of replies, and reports whether it was full.
+func (p *player) read(c *connection) (more bool, err error) {
+	kept := copy(p.scratch, c.partial)
+	n, err := c.socket.read(p.scratch[kept:])
+	if err != nil {
+		return false, fmt.Errorf("the server closed a connection; it may have stopped, or have an idle_timeout: %w", err)
+	}
+	p.heardNanos = p.nowNanos()
+	input := p.scratch[:kept+n]
+	for {
+		skipped := min(c.skipBytes, len(input))
+		c.skipBytes, input = c.skipBytes-skipped, input[skipped:]
+		end := bytes.IndexByte(input, '\n')
+		if end < 0 {
+			break
+		}
+		if line := bytes.TrimSuffix(input[:end], []byte("\r")); !p.takeLine(c, line) {
+			return false, fmt.Errorf("unexpected reply %.80q", line)
+		}
+		input = input[end+1:]
+		p.sendDeferred(c, p.heardNanos)
+	}
+	if len(input) > maxLineBytes {
+		return false, fmt.Errorf("unexpected reply %.80q", input)
+	}
+	c.partial = append(c.partial[:0], input...)
+	return kept+n == len(p.scratch), nil
+}
+
+// takeLine reports whether the line is a possible answer to the oldest request.
+func (p *player) takeLine(c *connection, line []byte) bool {
+	switch r := c.unanswered.first; {
+	case r == nil:
+		return false
+	case r.Op.IsRead():
+		return p.takeReadLine(c, line)
+	default:
+		outcome := outcomeOf(line)
+		if outcome != traces.Unknown {
+			p.complete(c.unanswered.pop(), outcome, p.heardNanos)
+		}
+		return outcome != traces.Unknown
+	}
+}
+
+func (p *player) takeReadLine(c *connection, line []byte) bool {
+	key, valueBytes, isValue := parseValueLine(line)
+	if !isValue && string(line) != "END" && !bytes.HasPrefix(line, []byte("SERVER_ERROR ")) {
+		return false
+	}
+	// Values come in the order of their keys, so the keys passed over missed.
+	for {
+		if isValue && !c.firstFound && bytes.Equal(c.unanswered.first.Key, key) {
+			c.firstFound, c.skipBytes = true, valueBytes+len("\r\n")
+			return true
+		}
+		outcome := traces.Miss
+		if c.firstFound {
+			outcome, c.firstFound = traces.Hit, false
+		}
+		p.complete(c.unanswered.pop(), outcome, p.heardNanos)
+		if next := c.unanswered.first; next == nil || !next.Continues {
+			return !isValue
+		}
+	}
+}
+
+// parseValueLine reads "VALUE KEY FLAGS BYTES [CAS]".
+func parseValueLine(line []byte) (key []byte, valueBytes int, ok bool) {
+	rest, ok := bytes.CutPrefix(line, []byte("VALUE "))
+	if !ok {
+		return nil, 0, false
+	}
+	space := []byte(" ")
+	key, rest, _ = bytes.Cut(rest, space)
+	_, rest, _ = bytes.Cut(rest, space)
+	size, _, _ := bytes.Cut(rest, space)
+	n, err := strconv.ParseUint(string(size), 10, 31)
+	return key, int(n), err == nil
+}
+
+// outcomeOf reads the reply to anything but a read.
+func outcomeOf(line []byte) traces.Outcome {
+	word, _, _ := bytes.Cut(line, []byte(" "))
+	switch string(word) {
+	case "STORED", "DELETED", "TOUCHED", "OK":
+		return traces.Hit
+	case "NOT_STORED", "EXISTS", "NOT_FOUND":
+		return traces.Miss
+	case "SERVER_ERROR", "CLIENT_ERROR": // such as incr on a value that is no number
+		return traces.Failed
+	}
+	if _, err := strconv.ParseUint(string(word), 10, 64); err == nil {
+		return traces.Hit
+	}
+	return traces.Unknown
+}

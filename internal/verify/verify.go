@@ -1,0 +1,235 @@
+// Package verify plays a trace to a real server and sets the outcome beside
+// replay's prediction for the same settings.
+package verify
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/slablab/slablab/internal/player"
+	"github.com/slablab/slablab/internal/remote"
+	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/sim"
+	"github.com/slablab/slablab/sim/play"
+	"github.com/slablab/slablab/traces"
+)
+
+const (
+	scanRows = 2048
+	// longestUptime is sim's bound; an empty server changes little after a day.
+	longestUptime = 48 * time.Hour
+)
+
+// Trace is an open trace, such as a traces.File.
+type Trace interface {
+	traces.Reader
+	Progress() float64
+	Info() traces.Info
+	Close() error
+}
+
+// Options describe one verification.
+type Options struct {
+	// Address is the server's HOST:PORT or Unix socket.
+	Address string
+	// Force allows writing to a server that holds items.
+	Force bool
+	// Open opens the trace from its start. It is called for each stage.
+	Open func() (Trace, error)
+	// Overrides are flags that win over what the server reports.
+	Overrides []string
+	// Replay is the prediction's options, but for Server and Uptime. The player follows its
+	// Fill, FillTTL and Warmup.
+	Replay sim.Options
+	// Connections, Window and Tick are the player's.
+	Connections, Window int
+	Tick                time.Duration
+	// Starting is told how long the play will take, just before it begins.
+	Starting func(span time.Duration)
+	// Progress is told how far a stage has come, from 0 to 1.
+	Progress func(stage string, done float64)
+}
+
+// reporting is a trace that reports its progress as it is read.
+type reporting struct {
+	Trace
+	stage  string
+	report func(stage string, done float64)
+}
+
+func (r reporting) Read(batch []traces.Request) (int, error) {
+	r.report(r.stage, r.Progress())
+	return r.Trace.Read(batch)
+}
+
+// prediction is a replay, with what it learnt about the trace.
+type prediction struct {
+	*sim.Result
+	config server.Config
+	trace  traces.Info
+}
+
+// Run reads the trace, plays it and predicts. The reading finds a bad row before
+// anything is written to the server. The prediction comes last, since the play
+// reveals two of its inputs: the server's classes, and its age at the first row.
+func Run(ctx context.Context, o Options) (*Comparison, error) {
+	before, err := o.inspectUnused(ctx)
+	if err != nil {
+		return nil, err
+	}
+	config, notes, err := remote.ConfigOf(before, o.Overrides...)
+	if err != nil {
+		return nil, err
+	}
+	span, err := o.scan(ctx)
+	if err != nil {
+		return nil, err
+	}
+	started, err := remote.StartTime(ctx, o.Address)
+	if err != nil {
+		return nil, err
+	}
+	if before, err = o.inspectUnused(ctx); err != nil { // a long trace gave others time to write
+		return nil, err
+	}
+	o.Starting(span)
+	played, playedHash, err := o.play(ctx)
+	if err != nil {
+		return nil, err
+	}
+	after, err := remote.Inspect(ctx, o.Address)
+	if err != nil {
+		return nil, err
+	}
+
+	config, classNotes := o.fitClasses(config, before, after)
+	o.Replay.Uptime = min(max(played.Start.Sub(started), 0), longestUptime)
+	predicted, err := o.predict(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	if predicted.trace.Hash != playedHash {
+		return nil, errors.New("the trace changed between the play and the prediction; verify a copy that nothing writes to")
+	}
+	c := compare(predicted, played, before, after)
+	c.Warnings = append(append(c.Warnings, notes...), classNotes...)
+	if o.Tick > 0 { // it would be that of the batches
+		c.Measured.Latency = nil
+	}
+	return c, nil
+}
+
+// fitClasses never fails: the measurement took real time, and is worth showing.
+func (o *Options) fitClasses(config server.Config, before, after *remote.Status) (_ server.Config, notes []string) {
+	switch fitted, note, err := remote.FitClasses(config, after); {
+	case err != nil:
+		return config, []string{err.Error()}
+	case note == "":
+		return config, nil
+	case o.choseClasses(before, config):
+		return config, []string{"the flags given make other slab classes than the server has"}
+	default:
+		return fitted, []string{note}
+	}
+}
+
+// scan reads the whole trace, and returns the time of its last row.
+func (o *Options) scan(ctx context.Context) (span time.Duration, err error) {
+	if o.Replay.Warmup < 0 || o.Replay.FillTTL < 0 {
+		return 0, errors.New("--warmup and --fill-ttl cannot be negative")
+	}
+	trace, err := o.Open()
+	if err != nil {
+		return 0, err
+	}
+	defer func() { _ = trace.Close() }() // it was only read
+	reader, rows := reporting{trace, "reading", o.Progress}, make([]traces.Request, scanRows)
+	for ctx.Err() == nil {
+		switch n, err := reader.Read(rows); {
+		case errors.Is(err, io.EOF) && span < o.Replay.Warmup:
+			return 0, fmt.Errorf("the trace lasts %v, so --warmup %v leaves nothing to count", span.Round(time.Millisecond), o.Replay.Warmup)
+		case errors.Is(err, io.EOF):
+			return span, nil
+		case err != nil:
+			return 0, err
+		case n > 0:
+			span = time.Duration(rows[n-1].TimeNanos)
+		}
+	}
+	return 0, ctx.Err()
+}
+
+// choseClasses reports whether the overrides changed the class table.
+func (o *Options) choseClasses(s *remote.Status, config server.Config) bool {
+	reported, _, err := remote.ConfigOf(s)
+	return err != nil || !slices.Equal(reported.ChunkSizes(), config.ChunkSizes())
+}
+
+func (o *Options) inspectUnused(ctx context.Context) (*remote.Status, error) {
+	s, err := remote.Inspect(ctx, o.Address)
+	if err != nil {
+		return nil, err
+	}
+	return s, s.CheckEmpty(o.Force)
+}
+
+func (o *Options) predict(ctx context.Context, config server.Config) (*prediction, error) {
+	trace, err := o.Open()
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = trace.Close() }() // it was only read
+	options := o.Replay
+	options.Server = config
+	result, err := sim.Replay(ctx, reporting{trace, "predicting", o.Progress}, options)
+	return &prediction{result, config, trace.Info()}, err
+}
+
+func (o *Options) play(ctx context.Context) (_ *player.Result, traceHash string, err error) {
+	trace, err := o.Open()
+	if err != nil {
+		return nil, "", err
+	}
+	defer func() { _ = trace.Close() }() // it was only read
+	result, err := player.Play(ctx, o.Address, reporting{trace, "playing", o.Progress}, player.Options{
+		Script: play.Options{Fill: o.Replay.Fill, FillTTL: o.Replay.FillTTL, Connections: o.Connections},
+		Warmup: o.Replay.Warmup, Tick: o.Tick, Window: o.Window,
+	})
+	return result, trace.Info().Hash, err
+}
+
+func compare(predicted *prediction, played *player.Result, before, after *remote.Status) *Comparison {
+	return &Comparison{
+		Trace: predicted.trace.Name, Synthetic: predicted.trace.Synthetic,
+		ServerVersion: after.Version, Emulate: predicted.config.Release(), Flags: append([]string{}, predicted.config.Flags()...),
+		Predicted: Predicted(predicted.Result), Measured: measured(played, before, after),
+		Pace: Pace{
+			Kept: played.KeptPace(), TraceSeconds: played.Span.Seconds(), ElapsedSeconds: played.Elapsed.Seconds(),
+			LagP99Nanos: played.Lag.Quantile(0.99), LagMaxNanos: played.Lag.Max(),
+		},
+		Warnings: append([]string{}, slices.Concat(predicted.trace.Warnings, predicted.Warnings, disturbances(played, before, after))...),
+	}
+}
+
+// disturbances lists the ways in which the measurement was not of the trace alone.
+func disturbances(played *player.Result, before, after *remote.Status) []string {
+	var warnings []string
+	if !played.KeptPace() {
+		warnings = append(warnings, fmt.Sprintf(
+			"could not keep the trace's pace: requests left up to %v late, and %v of trace took %v. "+
+				"Expiry, LRU ages, page moves and latency depend on time, so the comparison is unsound; "+
+				"use --tick 1ms, which costs less CPU, or a lower --rate",
+			time.Duration(played.Lag.Max()).Round(time.Millisecond), played.Span.Round(time.Millisecond), played.Elapsed.Round(time.Millisecond)))
+	}
+	if len(before.Classes()) > 0 && !before.IsPreallocated() {
+		warnings = append(warnings, "the server had been used before, and its classes kept their pages; the prediction starts from a fresh one, so restart it for a fair comparison")
+	}
+	if extra := after.General.Int("cmd_get") - before.General.Int("cmd_get") - played.AllReads; extra > 0 {
+		warnings = append(warnings, fmt.Sprintf("other clients made %d reads during the run, which the prediction knows nothing of", extra))
+	}
+	return warnings
+}
