@@ -9,16 +9,16 @@ import (
 	"net"
 	"os"
 	"os/exec"
-	"os/user"
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strings"
 	"time"
 )
 
 const (
-	// startTimeout is long because CI machines stall.
-	startTimeout   = 30 * time.Second
+	// patience is long because CI machines stall.
+	patience       = 30 * time.Second
 	pollInterval   = 2 * time.Millisecond
 	maxOutputBytes = 16 << 10
 )
@@ -47,17 +47,12 @@ func Start(ctx context.Context, command ...string) (*Server, error) {
 	defer func() { _ = os.RemoveAll(folder) }() // a leftover is harmless
 	portFile := filepath.Join(folder, "ports")
 
-	words := slices.Concat(command[1:], []string{"-l", "127.0.0.1", "-p", "-1", "-U", "0"})
-	if os.Geteuid() == 0 { // memcached refuses to run as root unless told to
-		current, err := user.Current()
-		if err != nil {
-			return nil, err
-		}
-		words = append(words, "-u", current.Username)
-	}
+	words := slices.Concat(command[1:], []string{"-l", "127.0.0.1", "-p", "-1", "-U", "0"}, UserFlags())
 	s := &Server{exited: make(chan struct{})}
 	cmd := exec.Command(command[0], words...)
-	cmd.Env = append(os.Environ(), "MEMCACHED_PORT_FILENAME="+portFile)
+	// The user's settings for serve, such as a recording, are not for this server.
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(variable string) bool { return strings.HasPrefix(variable, "SLABLAB_") })
+	cmd.Env = append(cmd.Env, "MEMCACHED_PORT_FILENAME="+portFile)
 	cmd.Stdout, cmd.Stderr = &s.output, &s.output
 	if err := cmd.Start(); err != nil {
 		return nil, err
@@ -74,8 +69,16 @@ func Start(ctx context.Context, command ...string) (*Server, error) {
 	return s, nil
 }
 
+// UserFlags returns the -u without which memcached refuses to run as root.
+func UserFlags() []string {
+	if os.Geteuid() != 0 {
+		return nil
+	}
+	return []string{"-u", "root"}
+}
+
 func (s *Server) awaitPort(ctx context.Context, portFile string) error {
-	timeout := time.After(startTimeout)
+	timeout := time.After(patience)
 	for {
 		ports, _ := os.ReadFile(portFile) // absent until it listens
 		if match := portLine.FindSubmatch(ports); match != nil {
@@ -86,7 +89,7 @@ func (s *Server) awaitPort(ctx context.Context, portFile string) error {
 		case <-s.exited:
 			return fmt.Errorf("it ended before it listened: %s", bytes.TrimSpace(s.output))
 		case <-timeout:
-			return fmt.Errorf("it did not listen within %v", startTimeout)
+			return fmt.Errorf("it did not listen within %v", patience)
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-time.After(pollInterval):
@@ -101,6 +104,18 @@ func (s *Server) PID() int { return s.process.Pid }
 func (s *Server) Stop() {
 	_ = s.process.Kill() // it may have ended
 	<-s.exited
+}
+
+// Interrupt asks the server to stop cleanly, and returns what it printed. One
+// that takes too long is killed.
+func (s *Server) Interrupt() string {
+	_ = s.process.Signal(os.Interrupt) // it may have ended
+	select {
+	case <-s.exited:
+	case <-time.After(patience):
+		s.Stop()
+	}
+	return string(s.output)
 }
 
 // headBuffer keeps the start of what is written to it.
