@@ -23,7 +23,7 @@ type Flag struct {
 }
 
 // Flags is the whole command line in canonical order: memcached's flags, then
-// the two that have no short form because they are slablab's own.
+// those that have no short form because they are slablab's own.
 var Flags = []Flag{
 	{"m", "memory-limit", "MiB", "memory for items (default 64)", false, false, memoryLimit},
 	{"f", "slab-growth-factor", "factor", "ratio between chunk sizes (default 1.25)", false, false,
@@ -93,6 +93,8 @@ var Flags = []Flag{
 	{"", "emulate", "release", "behave as memcached 1.6.18 or 1.6.45 (default 1.6.18)", false, false, emulate},
 	{"", "rebalancer", "policy", "what moves pages between classes: automove, marginal-hits or off (default automove)", false, false,
 		oneOf(func(s *Settings) *string { return &s.Rebalancer }, RebalancerAutomove, RebalancerMarginalHits, RebalancerOff)},
+	{"", "eviction", "policy", "what picks the item to evict: lru, s3-fifo or sieve (default lru)", false, false,
+		oneOf(func(s *Settings) *string { return &s.Eviction }, EvictionLRU, EvictionS3FIFO, EvictionSieve)},
 }
 
 // Name is the flag as messages and canonical command lines spell it.

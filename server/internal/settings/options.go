@@ -198,7 +198,7 @@ func unknownOption(name string) error {
 	return errors.New("is not an option of memcached's; docs/configuration.md lists them")
 }
 
-// getOptions returns the options that differ from the release's defaults, as one argument.
+// getOptions returns the options that differ from the release's defaults.
 func getOptions(s *Settings) []string {
 	defaults := defaultsOf(s.Patch)
 	var entries []string
@@ -211,10 +211,7 @@ func getOptions(s *Settings) []string {
 			}
 		}
 	}
-	if len(entries) == 0 {
-		return nil
-	}
-	return []string{strings.Join(entries, ",")}
+	return entries
 }
 
 // changed returns v's arguments in s, or none when they are the default.

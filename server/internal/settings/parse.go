@@ -69,7 +69,7 @@ func scan(words []string) ([]use, error) {
 			last.argument, words = words[0], words[1:]
 		}
 		for _, u := range found {
-			if u.flag.Long != "extended" {
+			if !u.isOption() {
 				uses = append(uses, u)
 				continue
 			}
@@ -158,34 +158,4 @@ func (s *Settings) settle(uses []use) error {
 		s.Protocol = auth.needs
 	}
 	return nil
-}
-
-// Words returns the shortest command line, in a fixed order, that parses to s.
-func (s Settings) Words() []string {
-	words, defaults := []string{}, Default()
-	for _, f := range Flags {
-		arguments := f.changed(&s, &defaults)
-		if f.Short == "p" && s.UDPPort != 0 {
-			arguments = f.get(&s) // or -U would move it
-		}
-		for _, argument := range arguments {
-			if words = append(words, f.Name()); f.Argument != "" {
-				words = append(words, argument)
-			}
-		}
-	}
-	return words
-}
-
-// MemcachedWords is Words for the emulated release of memcached itself.
-func (s Settings) MemcachedWords() []string {
-	if s.Rebalancer == RebalancerOff {
-		s.Automove = 0
-	}
-	s.Rebalancer = RebalancerAutomove
-	words := s.Words()
-	if s.Patch != Default().Patch {
-		words = words[:len(words)-2] // --emulate, which comes last
-	}
-	return words
 }

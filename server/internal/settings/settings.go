@@ -41,6 +41,13 @@ const (
 	RebalancerOff          = "off"
 )
 
+// The values of --eviction.
+const (
+	EvictionLRU    = "lru"
+	EvictionS3FIFO = "s3-fifo"
+	EvictionSieve  = "sieve"
+)
+
 // Settings is everything that the command line decides. It is a plain value:
 // Parse validates it once and nothing changes it afterwards, so copies may share
 // its slices. What a command can change at run time (verbosity, the memory
@@ -49,6 +56,7 @@ type Settings struct {
 	Release    Release // --emulate
 	Patch      int     // the x of the 1.6.x that --emulate named
 	Rebalancer string  // --rebalancer
+	Eviction   string  // --eviction
 
 	// Slabs and the hash table.
 	MemoryBytes   int64   // -m
@@ -142,6 +150,7 @@ func defaultsOf(patch int) Settings {
 	s := Settings{
 		Patch:      patch,
 		Rebalancer: RebalancerAutomove,
+		Eviction:   EvictionLRU,
 
 		MemoryBytes:   64 << 20,
 		Factor:        1.25,

@@ -76,6 +76,7 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		"-S -U 11211":                  "UDP clients cannot authenticate",
 		"-Z":                           "ssl_chain_cert",
 		"--emulate 1.5.22":             "1.6 release",
+		"--eviction arc":               "lru, s3-fifo, sieve",
 		"--rebalancer best":            "automove, marginal-hits, off",
 
 		"-Z -o ssl_chain_cert=a -U 11211":          "bypass TLS",
@@ -97,6 +98,7 @@ func TestWordsRoundTrip(t *testing.T) {
 		"-Z -o ssl_chain_cert=a,ssl_wbuf_size=4", "-o no_modern", "-o lru_maintainer", "-o no_chunked_items",
 		"-o slab_sizes=100-200", "-o slab_automove_window=30", "-o slab_automove_window=10", "-o temporary_ttl=0",
 		"-o hot_max_factor=0.015,read_buf_mem_limit=3", "--emulate 1.6.45", "--emulate 1.6.25", "--rebalancer off",
+		"--eviction sieve",
 	}
 	rapid.Check(t, func(t *rapid.T) {
 		line := strings.Join(rapid.SliceOfN(rapid.SampledFrom(pieces), 0, 8).Draw(t, "pieces"), " ")
@@ -107,11 +109,14 @@ func TestWordsRoundTrip(t *testing.T) {
 		if again, err := Parse(s.Words()); err != nil || !reflect.DeepEqual(s, again) {
 			t.Fatalf("%q became %q: %v\n%+v\n%+v", line, s.Words(), err, s, again)
 		}
+		if rest := s.WithoutLiveOnly(); rest.Port != Default().Port || !slices.Equal(rest.ChunkSizes(), s.ChunkSizes()) {
+			t.Fatalf("%q without its live-only flags is %q", line, rest.Words())
+		}
 	})
 }
 
 func TestChangingTheReleaseKeepsMeanings(t *testing.T) {
-	s, err := mustParse(t, "-o slab_chunk_max=16384 --rebalancer off").With([]string{"--emulate", "1.6.45"})
+	s, err := mustParse(t, "-o slab_chunk_max=16384 --rebalancer off --eviction sieve").With([]string{"--emulate", "1.6.45"})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -53,6 +53,7 @@ func (p *page) settings() {
 		p.value("client_flags_size", 4)
 	}
 	p.value("rebalancer", s.Rebalancer)
+	p.value("eviction", s.Eviction)
 }
 
 func (p *page) backgroundSettings() {
