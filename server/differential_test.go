@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/slablab/slablab/server/internal/peertest"
+	"github.com/slablab/slablab/internal/peer"
 	"github.com/slablab/slablab/server/internal/testrig"
 )
 
@@ -21,15 +21,17 @@ var differentialSeeds = flag.Uint64("differential-seeds", 12, "how many seeds to
 const steadyFlags = "-t 1 -o no_lru_maintainer,no_lru_crawler"
 
 func TestRepliesEqualMemcached1618s(t *testing.T) {
-	compareReplies(t, "1.6.18", memcachedAt(peertest.Find(t, "memcached")))
+	compareReplies(t, "1.6.18", memcachedAt(peer.Find(t, "memcached")))
 }
 
 func TestRepliesEqualMemcached1645s(t *testing.T) {
-	compareReplies(t, "1.6.45", memcachedAt(peertest.NewMemcached(t)))
+	compareReplies(t, "1.6.45", memcachedAt(peer.NewMemcached(t)))
 }
 
 func memcachedAt(path string) func(*testing.T) string {
-	return func(t *testing.T) string { return peertest.Memcached(t, path, strings.Fields(steadyFlags)...) }
+	return func(t *testing.T) string {
+		return peer.Run(t, append([]string{path}, strings.Fields(steadyFlags)...)...).Address
+	}
 }
 
 // compareReplies compares a server in virtual time with one that start runs with steadyFlags.
@@ -54,7 +56,7 @@ func newPairs(t *testing.T, g requests, release, address string) [2]*pair {
 	r := newRig(t, steadyFlags+" --emulate "+release)
 	pairs := [2]*pair{{address: address, rig: r}, {address: address, rig: r, binary: true}}
 	if version := pairs[0].exchange(t, g, "")[0]; version != "VERSION "+release+"\r\n" {
-		peertest.Missing(t, "memcached "+release)
+		peer.Missing(t, "memcached "+release)
 	}
 	return pairs
 }

@@ -10,23 +10,23 @@ import (
 	"testing"
 	"time"
 
-	"github.com/slablab/slablab/server/internal/peertest"
+	"github.com/slablab/slablab/internal/peer"
 )
 
 func TestDamagedCommandsGetMemcached1618sReplies(t *testing.T) {
-	compareDamaged(t, peertest.Find(t, "memcached"), "1.6.18")
+	compareDamaged(t, peer.Find(t, "memcached"), "1.6.18")
 }
 
 func TestDamagedCommandsGetMemcached1645sReplies(t *testing.T) {
-	compareDamaged(t, peertest.NewMemcached(t), "1.6.45")
+	compareDamaged(t, peer.NewMemcached(t), "1.6.45")
 }
 
 // compareDamaged sends each command on a connection of its own, which it then
 // half closes, so that a command may leave the server waiting for anything.
 func compareDamaged(t *testing.T, path, release string) {
-	address := peertest.Memcached(t, path, strings.Fields(steadyFlags)...)
+	address := peer.Run(t, append([]string{path}, strings.Fields(steadyFlags)...)...).Address
 	if askOnce(t, address, "version\r\n") != "VERSION "+release+"\r\n" {
-		peertest.Missing(t, "memcached "+release)
+		peer.Missing(t, "memcached "+release)
 	}
 	r := newRig(t, steadyFlags+" -c 10000000 --emulate "+release)
 	g := requests{rand.New(rand.NewPCG(1, 0)), release != "1.6.18"}

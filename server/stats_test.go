@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/slablab/slablab/server/internal/peertest"
+	"github.com/slablab/slablab/internal/peer"
 )
 
 var (
@@ -18,11 +18,11 @@ var (
 )
 
 func TestStatsEqualMemcached1618s(t *testing.T) {
-	compareCounting(t, "1.6.18", peertest.Find(t, "memcached"))
+	compareCounting(t, "1.6.18", peer.Find(t, "memcached"))
 }
 
 func TestStatsEqualMemcached1645s(t *testing.T) {
-	compareCounting(t, "1.6.45", peertest.NewMemcached(t))
+	compareCounting(t, "1.6.45", peer.NewMemcached(t))
 }
 
 // compareCounting sends one command at a time, and no flush: otherwise, when a dead

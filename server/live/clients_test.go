@@ -13,7 +13,7 @@ import (
 
 	"github.com/bradfitz/gomemcache/memcache"
 
-	"github.com/slablab/slablab/server/internal/peertest"
+	"github.com/slablab/slablab/internal/peer"
 )
 
 func newMemcacheClient(t testing.TB, address string) *memcache.Client {
@@ -73,7 +73,7 @@ func TestGomemcache(t *testing.T) {
 
 func TestMemccapable(t *testing.T) {
 	t.Parallel()
-	memccapable := peertest.Find(t, "memccapable")
+	memccapable := peer.Find(t, "memccapable")
 	host, port, err := net.SplitHostPort(start(t).Addr())
 	must(t, err)
 	if out := output(t, memccapable, "-h", host, "-p", port, "-t", "30"); strings.Count(out, "[pass]") != 54 {
@@ -84,9 +84,9 @@ func TestMemccapable(t *testing.T) {
 func TestPymemcache(t *testing.T) {
 	t.Parallel()
 	// Debian's packages install for its own Python, which may not be first on the path.
-	python := peertest.Find(t, "/usr/bin/python3", "python3")
+	python := peer.Find(t, "/usr/bin/python3", "python3")
 	if exec.Command(python, "-c", "import pymemcache").Run() != nil {
-		peertest.Missing(t, "python3-pymemcache")
+		peer.Missing(t, "python3-pymemcache")
 	}
 	if out := output(t, python, "testdata/pymemcache_check.py", start(t).Addr()); out != "ok\n" {
 		t.Error(out)
@@ -95,7 +95,7 @@ func TestPymemcache(t *testing.T) {
 
 func TestMemcachedTool(t *testing.T) {
 	t.Parallel()
-	tool := peertest.Find(t, "memcached-tool", "/usr/share/memcached/scripts/memcached-tool")
+	tool := peer.Find(t, "memcached-tool", "/usr/share/memcached/scripts/memcached-tool")
 	address := start(t).Addr()
 	dial(t, "tcp", address).roundTrip("greeting", "hello")
 	for mode, want := range map[string]string{
@@ -111,14 +111,14 @@ func TestMemcachedTool(t *testing.T) {
 }
 
 func TestTwemproxyOverTwoServers(t *testing.T) {
-	nutcracker := peertest.Find(t, "nutcracker", "/usr/sbin/nutcracker")
+	nutcracker := peer.Find(t, "nutcracker", "/usr/sbin/nutcracker")
 	first, second := start(t), start(t)
 	proxy := "127.0.0.1:" + freePort(t)
 	config := writeFile(t, "nutcracker.yml", fmt.Sprintf(
 		"pool:\n  listen: %s\n  distribution: modula\n  hash: murmur\n  servers:\n   - %s:1\n   - %s:1\n", proxy, first.Addr(), second.Addr()))
-	peertest.Start(t, exec.Command(nutcracker, "-c", config, "-a", "127.0.0.1", "-s", freePort(t)))
+	peer.Background(t, exec.Command(nutcracker, "-c", config, "-a", "127.0.0.1", "-s", freePort(t)))
 	c := newMemcacheClient(t, proxy)
-	peertest.Eventually(t, "the proxy", func() bool { _, err := c.Get("absent"); return errors.Is(err, memcache.ErrCacheMiss) })
+	peer.Eventually(t, "the proxy", func() bool { _, err := c.Get("absent"); return errors.Is(err, memcache.ErrCacheMiss) })
 
 	keys := make([]string, 100)
 	for i := range keys {

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/slablab/slablab/server/internal/peertest"
+	"github.com/slablab/slablab/internal/peer"
 	"github.com/slablab/slablab/server/live"
 )
 
@@ -156,7 +156,7 @@ func TestIdleTimeout(t *testing.T) {
 	if _, err := dial(t, "tcp", srv.Addr()).reader.ReadByte(); err != io.EOF {
 		t.Fatalf("got %v, want the end of the stream", err)
 	}
-	peertest.Eventually(t, "the kick to be counted", func() bool { return stat(t, srv, "idle_kicks") == 1 })
+	peer.Eventually(t, "the kick to be counted", func() bool { return stat(t, srv, "idle_kicks") == 1 })
 }
 
 func TestAuthFile(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/slablab/slablab/server/internal/peertest"
+	"github.com/slablab/slablab/internal/peer"
 )
 
 var soakTime = flag.Duration("soak", time.Second, "how long TestSoak churns connections")
@@ -98,7 +98,7 @@ func TestSoak(t *testing.T) {
 			})
 		}
 		running.Wait()
-		peertest.Eventually(t, "connections to close", func() bool { return stat(t, srv, "curr_connections") == conns && openFiles(t) <= files })
+		peer.Eventually(t, "connections to close", func() bool { return stat(t, srv, "curr_connections") == conns && openFiles(t) <= files })
 		heap, resident := liveHeapBytes(), residentBytes()
 		t.Logf("%8d connections: %d descriptors, heap %5d KiB, resident %6d KiB, %d evictions, %d pages moved",
 			visits.Load(), openFiles(t), heap>>10, resident>>10, stat(t, srv, "evictions"), stat(t, srv, "slabs_moved"))

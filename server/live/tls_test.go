@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/slablab/slablab/server/internal/peertest"
+	"github.com/slablab/slablab/internal/peer"
 	"github.com/slablab/slablab/server/live"
 )
 
@@ -129,7 +129,7 @@ func TestTLSRefusesPlainTextButOnNoTLSListeners(t *testing.T) {
 	if served(plain) || served(dialTLS(t, srv.Addr(), &tls.Config{RootCAs: id.pool, MaxVersion: tls.VersionTLS12}, nil)) {
 		t.Error("the TLS 1.3 listener served a client that does not speak it")
 	}
-	peertest.Eventually(t, "two failed handshakes", func() bool { return stat(t, srv, "ssl_handshake_errors") == 2 })
+	peer.Eventually(t, "two failed handshakes", func() bool { return stat(t, srv, "ssl_handshake_errors") == 2 })
 	dial(t, "tcp", srv.Addrs()[1].String()).roundTrip("k", "v")
 }
 

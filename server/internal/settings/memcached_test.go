@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/slablab/slablab/server/internal/peertest"
+	"github.com/slablab/slablab/internal/peer"
 )
 
 var classLine = regexp.MustCompile(`slab class +\d+: chunk size +(\d+)`)
@@ -20,7 +20,7 @@ var classLine = regexp.MustCompile(`slab class +\d+: chunk size +(\d+)`)
 func realChunkSizes(t *testing.T, memcached string, flags []string) []int {
 	t.Helper()
 	socket := filepath.Join(t.TempDir(), "absent", "socket")
-	output, _ := exec.Command(memcached, slices.Concat(flags, peertest.UserFlags(t), []string{"-vv", "-t", "1", "-s", socket})...).CombinedOutput()
+	output, _ := exec.Command(memcached, slices.Concat(flags, peer.UserFlags(), []string{"-vv", "-t", "1", "-s", socket})...).CombinedOutput()
 	var sizes []int
 	for _, match := range classLine.FindAllSubmatch(output, -1) {
 		size, _ := strconv.Atoi(string(match[1]))
@@ -65,7 +65,7 @@ func compareClassTables(t *testing.T, memcached, release string, lines []string)
 }
 
 func TestClassTablesMatchMemcached(t *testing.T) {
-	memcached := peertest.Find(t, "memcached")
+	memcached := peer.Find(t, "memcached")
 	banner, err := exec.Command(memcached, "-V").Output()
 	if err != nil {
 		t.Fatal(err)
@@ -75,5 +75,5 @@ func TestClassTablesMatchMemcached(t *testing.T) {
 }
 
 func TestClassTablesMatchNewMemcached(t *testing.T) {
-	compareClassTables(t, peertest.NewMemcached(t), "1.6.45", append(classTableLines(), "-o slab_chunk_max=16", "-o slab_chunk_max=16384"))
+	compareClassTables(t, peer.NewMemcached(t), "1.6.45", append(classTableLines(), "-o slab_chunk_max=16", "-o slab_chunk_max=16384"))
 }
