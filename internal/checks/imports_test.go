@@ -1,0 +1,171 @@
+package checks
+
+import (
+	"fmt"
+	"go/parser"
+	"go/token"
+	"io/fs"
+	"os"
+	"path"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+const (
+	module = "github.com/slablab/slablab/"
+	root   = "../.."
+)
+
+// A part is a folder, and the other parts that its packages may import.
+type part struct {
+	folder  string
+	imports []string
+}
+
+// A package belongs to the first part that holds it.
+var parts = []part{
+	{"internal/base", nil},
+	{"traces", []string{"internal/base"}},
+	{"server/live", []string{"internal/base", "server"}},
+	{"server", []string{"internal/base"}},
+	{"sim", []string{"internal/base", "traces", "server"}},
+	{"analysis", []string{"internal/base", "traces", "server", "sim"}},
+	{"internal/tools", []string{"internal/base", "traces", "server", "server/live", "sim", "analysis", "internal"}},
+	{"internal", []string{"internal/base", "traces", "server", "server/live", "sim", "analysis"}},
+	{"cmd", []string{"internal/base", "traces", "server", "server/live", "sim", "analysis", "internal"}},
+}
+
+// stages orders analysis/internal: no package reaches a later one, even through
+// a helper that is not listed.
+var stages = []string{"tables", "results", "diagnose", "store", "replay", "report", "batch", "sweep", "tune", "advise"}
+
+// An edge is one import of the project's own, or of C. Paths are relative to the module.
+type edge struct{ file, imported string }
+
+func (e edge) importer() string { return path.Dir(e.file) }
+func (e edge) isTest() bool     { return strings.HasSuffix(e.file, "_test.go") }
+
+// readImports parses the files of every system, whatever their build tags.
+func readImports(t *testing.T) []edge {
+	t.Helper()
+	var edges []edge
+	err := fs.WalkDir(os.DirFS(root), ".", func(name string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil:
+			return err
+		case entry.IsDir() && name != "." && (entry.Name() == "testdata" || entry.Name()[0] == '.'):
+			return fs.SkipDir
+		case path.Ext(name) != ".go":
+			return nil
+		}
+		file, err := parser.ParseFile(token.NewFileSet(), path.Join(root, name), nil, parser.ImportsOnly)
+		if err != nil {
+			return err
+		}
+		for _, spec := range file.Imports {
+			imported, _ := strconv.Unquote(spec.Path.Value) // it parsed
+			if own, isOwn := strings.CutPrefix(imported, module); isOwn || imported == "C" {
+				edges = append(edges, edge{name, own})
+			}
+		}
+		return nil
+	})
+	if err != nil || len(edges) == 0 {
+		t.Fatalf("read %d imports: %v", len(edges), err)
+	}
+	return edges
+}
+
+func within(pkg, folder string) bool { return strings.HasPrefix(pkg+"/", folder+"/") }
+
+func partOf(pkg string) part {
+	if i := slices.IndexFunc(parts, func(p part) bool { return within(pkg, p.folder) }); i >= 0 {
+		return parts[i]
+	}
+	return part{}
+}
+
+func (e edge) isAllowed() bool {
+	from, to := partOf(e.importer()), partOf(e.imported)
+	switch {
+	case from.folder == "" || to.folder == "":
+		return false
+	case e.isTest() && (e.imported == "internal/peer" || e.imported == e.importer()):
+		return true
+	case e.isTest() && from.folder == "server" && to.folder == "server/live": // to compare the runtimes
+		return true
+	case from.folder == to.folder:
+		return from.folder != "internal/base"
+	}
+	return slices.Contains(from.imports, to.folder)
+}
+
+func stageOf(pkg string) int {
+	return slices.IndexFunc(stages, func(stage string) bool { return within(pkg, "analysis/internal/"+stage) })
+}
+
+// lastStage returns the latest stage that pkg is or, if it is a helper, leads to.
+func lastStage(pkg string, edges []edge) int {
+	last := stageOf(pkg)
+	if last >= 0 || !within(pkg, "analysis/internal") {
+		return last
+	}
+	for _, e := range edges {
+		if e.importer() == pkg && !e.isTest() {
+			last = max(last, lastStage(e.imported, edges))
+		}
+	}
+	return last
+}
+
+func violations(edges []edge) (found []string) {
+	for _, e := range edges {
+		if !e.isAllowed() {
+			found = append(found, fmt.Sprintf("%s may not import %s", e.file, e.imported))
+		}
+		if from := stageOf(e.importer()); from >= 0 && !e.isTest() {
+			if to := lastStage(e.imported, edges); to > from {
+				found = append(found, fmt.Sprintf("%s imports %s, but %s comes before %s", e.file, e.imported, stages[from], stages[to]))
+			}
+		}
+	}
+	return found
+}
+
+func TestImportsPointOneWay(t *testing.T) {
+	for _, violation := range violations(readImports(t)) {
+		t.Errorf("%s; see docs/architecture.md", violation)
+	}
+}
+
+func TestAWrongImportIsCaught(t *testing.T) {
+	for _, edges := range [][]edge{
+		{{"server/internal/cache/a.go", "traces"}},
+		{{"server/a.go", "server/live"}},
+		{{"server/a.go", "internal/peer"}},
+		{{"traces/a_test.go", "server"}},
+		{{"sim/a.go", "analysis"}},
+		{{"analysis/internal/tune/a.go", "internal/remote"}},
+		{{"internal/base/outfile/a.go", "internal/base/keysample"}},
+		{{"internal/verify/a.go", "internal/tools/bench"}},
+		{{"cmd/slablab/a.go", "C"}},
+		{{"util/a.go", "traces"}},
+		{{"analysis/internal/report/view/a.go", "analysis/internal/sweep"}},
+		{{"analysis/internal/store/a.go", "analysis/internal/helper"}, {"analysis/internal/helper/a.go", "analysis/internal/replay"}},
+	} {
+		if found := violations(edges); len(found) != 1 {
+			t.Errorf("%v gave %q, want one violation", edges, found)
+		}
+	}
+}
+
+// go install refuses a module that has one.
+func TestNoModuleIsReplaced(t *testing.T) {
+	text, err := os.ReadFile(path.Join(root, "go.mod"))
+	if err != nil || regexp.MustCompile(`(?m)^\s*replace\b`).Match(text) {
+		t.Errorf("go.mod has a replace directive, or cannot be read: %v", err)
+	}
+}
