@@ -30,6 +30,8 @@ type Info struct {
 	Format    string // the first file's
 	Origin    string // the format that the requests were first read from, or "record" or "synthetic"
 	Synthetic bool   // the first request came from [Generate]
+	// KeyMapping is the fingerprint of the anonymization, if a native trace names one.
+	KeyMapping string
 
 	Requests    int64    // delivered
 	Hash        string   // of the requests delivered, whatever the format
@@ -306,6 +308,7 @@ func share(part, whole int64) float64 {
 func (f *File) Info() Info {
 	info := f.info
 	info.Hash = fmt.Sprintf("%016x", f.hash)
+	info.KeyMapping = f.in.KeyMapping
 	info.Lost, info.SkippedRows, info.Warnings = f.in.Lost, f.in.Skipped(), f.in.Warnings()
 	if f.in.Origin == watch.Format {
 		info.Warnings = append(info.Warnings, watch.Caveat)

@@ -73,7 +73,8 @@ func newRecorder(path string, options RecorderOptions, create func(string) (reco
 	if format, _ := outputFormat(name, ""); format != native.Format || path == "-" || filepath.Ext(name) == ".zst" || filepath.Ext(name) == ".gz" {
 		return nil, fmt.Errorf("cannot record to %s: a recording is a native trace file, such as cache.trace; slablab trace convert makes other formats from it", path)
 	}
-	encoder, err := native.NewEncoder("record")
+	anonymizer := options.Anonymize.start()
+	encoder, err := native.NewEncoder("record", anonymizer.Fingerprint())
 	if err != nil {
 		return nil, err
 	}
@@ -83,7 +84,7 @@ func newRecorder(path string, options RecorderOptions, create func(string) (reco
 	}
 	return &Recorder{
 		lanes: record.NewLanes(options.Lanes), stop: make(chan struct{}), stopped: make(chan struct{}),
-		path: path, warn: options.Warn, anonymizer: options.Anonymize.start(), encoder: encoder, files: files,
+		path: path, warn: options.Warn, anonymizer: anonymizer, encoder: encoder, files: files,
 	}, nil
 }
 

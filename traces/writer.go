@@ -61,6 +61,7 @@ type Writer struct {
 	pending   []byte
 	lastNanos int64
 	losses    intake.Intake
+	notes     []string
 }
 
 // Create starts a trace file. The path "-" is standard output.
@@ -76,7 +77,7 @@ func Create(path string, options WriteOptions) (*Writer, error) {
 	}
 	w := &Writer{path: path, format: format, anonymizer: options.Anonymize.start(), out: cmp.Or[io.Writer](options.Stdout, os.Stdout)}
 	if format == native.Format {
-		if w.native, err = native.NewEncoder(options.Origin); err != nil {
+		if w.native, err = native.NewEncoder(options.Origin, w.anonymizer.Fingerprint()); err != nil {
 			return nil, err
 		}
 		w.pending = append(w.pending, w.native.Header...)
@@ -171,6 +172,9 @@ func (w *Writer) MarkLost(n int64) {
 	}
 }
 
+// Note keeps a line of text in a native trace, to be among the warnings of whoever reads it.
+func (w *Writer) Note(text string) { w.notes = append(w.notes, text) }
+
 // Warnings lists what the format could not keep.
 func (w *Writer) Warnings() []string { return w.losses.Warnings() }
 
@@ -200,7 +204,7 @@ func (w *Writer) Close() error {
 	defer w.Abort()
 	err := w.flush()
 	if err == nil && w.native != nil {
-		_, err = io.WriteString(w.out, native.EndOfStream)
+		err = w.endNative()
 	}
 	if err == nil && w.compressor != nil {
 		err = w.compressor.Close()
@@ -209,6 +213,17 @@ func (w *Writer) Close() error {
 		err = w.file.Commit()
 	}
 	return w.explain(err)
+}
+
+func (w *Writer) endNative() (err error) {
+	var notes []byte
+	if len(w.notes) > 0 {
+		if notes, err = native.Notes(w.notes); err != nil {
+			return err
+		}
+	}
+	_, err = w.out.Write(append([]byte(native.EndOfStream), notes...))
+	return err
 }
 
 // Abort discards the trace. After Close it does nothing, so it can be deferred.

@@ -10,6 +10,7 @@ import (
 	"crypto/subtle"
 	"encoding/base64"
 	"encoding/binary"
+	"encoding/hex"
 	"slices"
 
 	"github.com/slablab/slablab/traces/internal/row"
@@ -76,6 +77,15 @@ func New(secret, delimiter string) *Anonymizer {
 	key := sha256.Sum256([]byte("slablab anonymize 1\x00" + secret))
 	block, _ := aes.NewCipher(key[:16]) // fails only for a key of the wrong size
 	return &Anonymizer{cipher: block, delimiter: []byte(delimiter)}
+}
+
+// Fingerprint is equal for Anonymizers that map alike, and empty for nil.
+func (a *Anonymizer) Fingerprint() string {
+	if a == nil {
+		return ""
+	}
+	a.sum(a.delimiter, -1) // no key has this length
+	return hex.EncodeToString(a.mac[:8])
 }
 
 // Key returns the stand-in for key, valid until the next call.

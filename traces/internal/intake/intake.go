@@ -62,6 +62,11 @@ type Intake struct {
 	Origin string // how the requests were first obtained, if known
 	Lost   int64  // requests that the trace says it lacks
 
+	KeyMapping string // the fingerprint of the anonymization that the trace names, if any
+	// StableKeys makes a key's mapping depend on the key alone, so that two files
+	// agree on it: one that is too short for a hash is lengthened, not numbered.
+	StableKeys bool
+
 	shortKeys    shortKeys
 	skipped      int64
 	firstSkipped string

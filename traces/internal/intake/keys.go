@@ -96,6 +96,10 @@ func (in *Intake) replace(block *Block, id []byte, length int) []byte {
 	if !WireSafe(id) {
 		in.Count("rows whose key has a space or control byte and was replaced (distinct keys stay distinct)", 1)
 	}
+	if in.StableKeys && length < hashedKeyBytes {
+		length = hashedKeyBytes
+		in.Count("rows whose key was lengthened to 11 bytes, as it was too short to be replaced safely", 1)
+	}
 	hash := xxh3.Hash128Seed(id, uint64(length))
 	if length < hashedKeyBytes {
 		number, room := in.shortKeys.number(hash.Lo, length)

@@ -3,16 +3,12 @@
 package native
 
 import (
-	"bytes"
 	"fmt"
-	"strconv"
 	"strings"
 
 	"github.com/apache/arrow/go/v15/arrow"
-	"github.com/apache/arrow/go/v15/arrow/array"
-	"github.com/apache/arrow/go/v15/arrow/ipc"
-	"github.com/apache/arrow/go/v15/arrow/memory"
 
+	"github.com/slablab/slablab/traces/internal/arrowstream"
 	"github.com/slablab/slablab/traces/internal/row"
 )
 
@@ -20,9 +16,9 @@ import (
 const Format = "native"
 
 const (
-	version    = 1
-	versionKey = "slablab.trace.version"
-	originKey  = "slablab.trace.origin"
+	originKey     = "slablab.trace.origin"
+	keyMappingKey = "slablab.trace.key_mapping"
+	notesKey      = "slablab.trace.notes"
 
 	// gapOp marks a row that stands for value_bytes requests that were lost.
 	gapOp = 255
@@ -32,7 +28,9 @@ const (
 )
 
 // EndOfStream closes a stream. A file without it was cut short.
-const EndOfStream = "\xff\xff\xff\xff\x00\x00\x00\x00"
+const EndOfStream = arrowstream.End
+
+var kind = arrowstream.Kind{Name: "trace", Version: 1, Fields: fields}
 
 var fields = []arrow.Field{
 	{Name: "time_ns", Type: arrow.PrimitiveTypes.Int64},
@@ -58,11 +56,7 @@ func legend(names []string, more string) arrow.Metadata {
 // batches from Flush, then EndOfStream. Batches do not depend on each other, so
 // the caller may leave one out or start another file between two.
 type Encoder struct {
-	Header []byte
-
-	schema            *arrow.Schema
-	compressed, plain *ipc.Writer
-	out               bytes.Buffer
+	*arrowstream.Encoder
 
 	times                            []int64
 	clients, valueBytes, flags, ttls []uint32
@@ -70,18 +64,19 @@ type Encoder struct {
 	ops, outcomes, keys, continues   []byte
 }
 
-// NewEncoder notes origin, if any, in the schema.
-func NewEncoder(origin string) (*Encoder, error) {
-	metadata := arrow.NewMetadata([]string{versionKey, originKey}, []string{strconv.Itoa(version), origin})
-	e := &Encoder{schema: arrow.NewSchema(fields, &metadata), keyEnds: []int32{0}}
-	// The library writes the schema only with a batch or the end, so take it from an empty stream.
-	if err := ipc.NewWriter(&e.out, ipc.WithSchema(e.schema)).Close(); err != nil {
-		return nil, err
+// NewEncoder notes in the schema the origin and the fingerprint of an anonymization, if any.
+func NewEncoder(origin, keyMapping string) (*Encoder, error) {
+	metadata := map[string]string{originKey: origin}
+	if keyMapping != "" {
+		metadata[keyMappingKey] = keyMapping
 	}
-	e.Header = bytes.Clone(bytes.TrimSuffix(e.out.Bytes(), []byte(EndOfStream)))
-	e.plain = ipc.NewWriter(&e.out, ipc.WithSchema(e.schema))
-	e.compressed = ipc.NewWriter(&e.out, ipc.WithSchema(e.schema), ipc.WithLZ4(), ipc.WithAllocator(&reusingAllocator{}))
-	return e, nil
+	stream, err := arrowstream.NewEncoder(&kind, metadata)
+	return &Encoder{Encoder: stream, keyEnds: []int32{0}}, err
+}
+
+// Notes returns what may follow EndOfStream, to give every reader of the trace these warnings.
+func Notes(notes []string) ([]byte, error) {
+	return arrowstream.Trailer(&kind, map[string]string{notesKey: strings.Join(notes, "\n")})
 }
 
 // Rows returns the number of rows since the last Flush.
@@ -124,64 +119,13 @@ func (e *Encoder) Flush(compress bool) ([]byte, error) {
 		return nil, nil
 	}
 	asBytes := arrow.Uint32Traits.CastToBytes
-	columns := make([]arrow.Array, len(fields))
-	for i, contents := range [][][]byte{
+	batch, err := e.Batch(rows, [][][]byte{
 		{arrow.Int64Traits.CastToBytes(e.times)}, {asBytes(e.clients)}, {e.ops},
 		{arrow.Int32Traits.CastToBytes(e.keyEnds), e.keys},
 		{asBytes(e.valueBytes)}, {asBytes(e.flags)}, {asBytes(e.ttls)}, {e.outcomes}, {e.continues},
-	} {
-		buffers := []*memory.Buffer{nil} // no nulls
-		for _, content := range contents {
-			buffers = append(buffers, memory.NewBufferBytes(content))
-		}
-		columns[i] = array.MakeFromData(array.NewData(fields[i].Type, rows, buffers, nil, 0, 0))
-	}
-	e.out.Reset()
-	stream := e.plain
-	if compress {
-		stream = e.compressed
-	}
-	err := stream.Write(array.NewRecord(e.schema, columns, int64(rows)))
+	}, compress)
 
 	e.times, e.clients, e.ops, e.keyEnds, e.keys = e.times[:0], e.clients[:0], e.ops[:0], e.keyEnds[:1], e.keys[:0]
 	e.valueBytes, e.flags, e.ttls, e.outcomes, e.continues = e.valueBytes[:0], e.flags[:0], e.ttls[:0], e.outcomes[:0], e.continues[:0]
-	return bytes.TrimPrefix(e.out.Bytes(), e.Header), err
-}
-
-// reusingAllocator keeps the library's compression buffers from one batch to
-// the next, so that recording gives a server's garbage collector no work.
-type reusingAllocator struct{ free [][]byte }
-
-func (a *reusingAllocator) Allocate(size int) []byte {
-	best := -1
-	for i, b := range a.free {
-		if cap(b) >= size && (best < 0 || cap(b) < cap(a.free[best])) {
-			best = i
-		}
-	}
-	if best < 0 {
-		return make([]byte, size, size+size/4)
-	}
-	b := a.free[best][:size]
-	a.free = append(a.free[:best], a.free[best+1:]...)
-	clear(b)
-	return b
-}
-
-func (a *reusingAllocator) Reallocate(size int, b []byte) []byte {
-	if size <= cap(b) {
-		return b[:size]
-	}
-	grown := a.Allocate(size)
-	copy(grown, b)
-	a.Free(b)
-	return grown
-}
-
-func (a *reusingAllocator) Free(b []byte) {
-	const kept = 32
-	if len(a.free) == kept {
-		a.free = append(a.free[:0], a.free[1:]...)
-	}
-	a.free = append(a.free, b)
+	return batch, err
 }

@@ -1,7 +1,6 @@
-package native
+package arrowstream
 
 import (
-	"errors"
 	"fmt"
 	"strconv"
 
@@ -26,11 +25,6 @@ const (
 	codecLZ4     = 0
 	codecZstd    = 1
 )
-
-// bufferCount counts each column's validity and data buffers, and the keys' offsets.
-const bufferCount = 2*9 + 1
-
-var errDamaged = errors.New("the file is damaged")
 
 // table is a flatbuffer table whose fields are named by their place in the schema.
 type table struct{ flatbuffers.Table }
@@ -76,57 +70,64 @@ type message struct {
 	kind      byte
 	bodyBytes int64
 
-	origin string
+	metadata map[string]string // of the latest schema
 
 	rows    int64
 	codec   int8
-	buffers [bufferCount]struct{ offset, length int64 }
+	buffers []struct{ offset, length int64 }
 }
 
-func (m *message) parse(metadata []byte) (err error) {
+func (m *message) parse(kind *Kind, metadata []byte) (err error) {
 	defer func() {
 		// The flatbuffers library has no verifier: a bad offset is an index out of range.
 		if recover() != nil {
-			err = errDamaged
+			err = ErrDamaged
 		}
 	}()
 	root := table{flatbuffers.Table{Bytes: metadata[:len(metadata):len(metadata)]}}.at(0)
 	m.kind, m.bodyBytes = root.GetByteSlot(slot(1), 0), root.GetInt64Slot(slot(3), 0)
 	switch m.kind {
 	case headerSchema:
-		return m.parseSchema(root.child(2))
+		return m.parseSchema(kind, root.child(2))
 	case headerRecordBatch:
-		return m.parseBatch(root.child(2))
+		return m.parseBatch(kind.Fields, root.child(2))
 	}
-	return errDamaged
+	return ErrDamaged
 }
 
-func (m *message) parseSchema(schema table) error {
-	found := ""
+func (m *message) parseSchema(kind *Kind, schema table) error {
+	m.metadata = map[string]string{}
 	for i := range min(schema.length(2), 64) {
-		switch pair := schema.element(2, i); pair.text(0) {
-		case versionKey:
-			found = pair.text(1)
-		case originKey:
-			m.origin = pair.text(1)
-		}
+		pair := schema.element(2, i)
+		m.metadata[pair.text(0)] = pair.text(1)
 	}
-	switch number, err := strconv.Atoi(found); {
+	switch number, err := strconv.Atoi(m.metadata[kind.versionKey()]); {
 	case err != nil || number < 1:
-		return fmt.Errorf("this Arrow stream is not a slablab trace: its metadata has no valid %s", versionKey)
-	case number > version:
-		return fmt.Errorf("the trace has format version %d and this slablab reads up to version %d: upgrade slablab", number, version)
+		return fmt.Errorf("this Arrow stream is not a slablab %s: its metadata has no valid %s%s", kind.Name, kind.versionKey(), m.otherKind())
+	case number > kind.Version:
+		return fmt.Errorf("the %s has format version %d and this slablab reads up to version %d: upgrade slablab", kind.Name, number, kind.Version)
 	case schema.GetInt16Slot(slot(0), 0) != 0:
-		return errors.New("the trace is big-endian")
-	case schema.length(1) != len(fields):
-		return fmt.Errorf("the trace has %d columns where version %d has %d", schema.length(1), version, len(fields))
+		return fmt.Errorf("the %s is big-endian", kind.Name)
+	case schema.length(1) != len(kind.Fields):
+		return fmt.Errorf("the %s has %d columns where version %d has %d", kind.Name, schema.length(1), kind.Version, len(kind.Fields))
 	}
-	for i, want := range fields {
+	for i, want := range kind.Fields {
 		if field := schema.element(1, i); field.text(0) != want.Name || !hasType(field, want.Type) {
 			return fmt.Errorf("column %d must be %s of type %s", i+1, want.Name, want.Type)
 		}
 	}
 	return nil
+}
+
+// otherKind helps someone who has given a trace for a snapshot, or the reverse.
+func (m *message) otherKind() string {
+	switch {
+	case m.metadata["slablab.snapshot.version"] != "":
+		return "; it is a snapshot, which goes after --start-from"
+	case m.metadata["slablab.trace.version"] != "":
+		return "; it is a trace, and slablab snapshot takes a snapshot"
+	}
+	return ""
 }
 
 func hasType(field table, want arrow.DataType) bool {
@@ -147,10 +148,10 @@ func hasType(field table, want arrow.DataType) bool {
 	return false
 }
 
-func (m *message) parseBatch(batch table) error {
+func (m *message) parseBatch(fields []arrow.Field, batch table) error {
 	m.rows = batch.GetInt64Slot(slot(0), 0)
-	if batch.length(1) != len(fields) || batch.length(2) != bufferCount {
-		return errDamaged
+	if batch.length(1) != len(fields) || batch.length(2) != len(m.buffers) {
+		return ErrDamaged
 	}
 	for i, field := range fields {
 		if _, nulls := batch.pair(1, i); nulls != 0 {
@@ -161,7 +162,7 @@ func (m *message) parseBatch(batch table) error {
 		buffer := &m.buffers[i]
 		buffer.offset, buffer.length = batch.pair(2, i)
 		if buffer.offset < 0 || buffer.offset > m.bodyBytes || buffer.length < 0 || buffer.length > m.bodyBytes-buffer.offset {
-			return errDamaged
+			return ErrDamaged
 		}
 	}
 	m.codec = uncompressed
