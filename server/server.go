@@ -5,6 +5,7 @@
 package server
 
 import (
+	"github.com/slablab/slablab/server/internal/client"
 	"github.com/slablab/slablab/server/internal/engine"
 	"github.com/slablab/slablab/server/internal/event"
 	"github.com/slablab/slablab/server/internal/item"
@@ -100,6 +101,16 @@ func (s *Server) TaskName(task int) string { return s.engine.TaskName(task) }
 // start. It returns when the task next wants to run: Never, a later time, or
 // nowNanos if it has more to do. A worker's step is one turn of one connection.
 func (s *Server) Step(task int, nowNanos int64) int64 { return s.engine.Step(task, nowNanos) }
+
+// Request is a command as a parser would have understood it, and Reply its outcome.
+type (
+	Request = client.Request
+	Reply   = client.Reply
+)
+
+// Do serves a request on a worker at once, by the commands that the protocols
+// share, with no connection, parser or worded reply. That worker must not be running.
+func (s *Server) Do(worker int, r *Request) Reply { return s.engine.Do(worker, r) }
 
 // Prefetch readies the processor's caches for requests that are about to come, up
 // to 32, and changes nothing else. A key's hash is its 64-bit XXH3 with

@@ -191,13 +191,19 @@ func (c *clients) endTurn() bool { return c.served != nil && c.served.announceRe
 func (w *world) answer(e *server.Event) {
 	w.served = &w.connections[e.Conn-vnet.FirstDescriptor]
 	r := w.served.unanswered.pop()
-	r.status, r.class, r.movedBytes = e.Status, uint8(e.Class), 0
-	if r.Op.IsStore() {
-		r.movedBytes = r.ValueBytes
-	} else if r.Op.IsRead() && e.Status == server.Found {
-		r.movedBytes = uint32(e.ValueBytes)
-	}
+	r.status, r.class, r.movedBytes = e.Status, uint8(e.Class), uint32(movedBytes(&r.Command, e.Status, e.ValueBytes))
 	w.answered = append(w.answered, r)
+}
+
+// movedBytes is the size of the value that a command sent or found.
+func movedBytes(c *play.Command, status server.Status, foundBytes int) int {
+	switch {
+	case c.Op.IsStore():
+		return int(c.ValueBytes)
+	case c.Op.IsRead() && status == server.Found:
+		return foundBytes
+	}
+	return 0
 }
 
 // complete accounts for a request whose reply leaves its worker at some time.

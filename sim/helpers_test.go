@@ -143,7 +143,7 @@ func (r *recording) checkTotals(t *testing.T) {
 	if want := totalsOf(&r.Tally); sum != want || r.events != want {
 		t.Errorf("the result has %+v, its intervals %+v and its events %+v", want, sum, r.events)
 	}
-	if timed := r.AllLatency().Count(); timed != r.Requests+r.Fills {
+	if timed := r.AllLatency().Count(); timed != r.Requests+r.Fills && !r.Direct {
 		t.Errorf("%d latencies for %d requests and %d fills", timed, r.Requests, r.Fills)
 	}
 }

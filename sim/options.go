@@ -54,6 +54,10 @@ type Options struct {
 	// KeepValues stores whole values, as a live server does. It costs memory and
 	// changes no result.
 	KeepValues bool
+	// Direct hands the requests to the server's commands, past connections, parsers
+	// and the cost model. It is several times faster, and gives no latency.
+	// KeepValues has no effect on it.
+	Direct bool
 	// Sample, if between 0 and 1, replays that share of the keys, with memory and
 	// the pace of page moves scaled to match.
 	Sample float64

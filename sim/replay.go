@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"strconv"
 	"time"
 
 	"github.com/slablab/slablab/server"
@@ -17,8 +15,6 @@ import (
 const (
 	// maxConnections is the most that a replay opens. Further clients share them.
 	maxConnections = 1000
-	// defaultConnLimit is memcached's -c.
-	defaultConnLimit = 1024
 	// forgottenTTLsToMention is too few to change the result of a trace with millions of keys.
 	forgottenTTLsToMention = 10_000
 )
@@ -61,37 +57,20 @@ func Replay(ctx context.Context, trace traces.Reader, options Options) (*Result,
 		return nil, err
 	}
 	result.Digest, result.Sample, result.TraceReads = w.digest.String(), options.Sample, rows.countedReads
-	result.Warnings = warnings(w, rows)
+	result.Direct, result.Warnings = options.Direct, warnings(w, rows)
 	return result, nil
 }
 
 // forReplay returns config without the flags that concern real sockets and
 // access, and the number of connections that its -c leaves room for.
 func forReplay(config server.Config) (_ server.Config, connections int, err error) {
-	var kept []string
-	connLimit, known := defaultConnLimit, server.ConfigFlags()
-	for words := config.Flags(); len(words) > 0; {
-		at := slices.IndexFunc(known, func(f server.Flag) bool { return words[0] == "-"+f.Short || words[0] == "--"+f.Long })
-		length := 1
-		if at >= 0 && known[at].Argument != "" {
-			length = 2
-		}
-		if words[0] == "-c" {
-			if connLimit, err = strconv.Atoi(words[1]); err != nil {
-				return config, 0, err
-			}
-		}
-		if at >= 0 && !known[at].LiveOnly {
-			kept = append(kept, words[:length]...)
-		}
-		words = words[length:]
-	}
+	connLimit := config.MaxConnections()
 	// The server turns away a descriptor of -c less one.
 	if connections = min(connLimit-1-vnet.FirstDescriptor, maxConnections); connections < 1 {
 		return config, 0, fmt.Errorf("-c %d leaves no room for a connection; raise it", connLimit)
 	}
 	// A limit on socket buffers would drop requests that a real client would send again.
-	config, err = server.ParseConfig(append(kept, "-o", "read_buf_mem_limit=0")...)
+	config, err = config.WithoutLiveOnly().With("-o", "read_buf_mem_limit=0")
 	return config, connections, err
 }
 
@@ -100,7 +79,9 @@ func playAll(ctx context.Context, w *world, rows *feed) error {
 	defer stop()
 	rows.start(feeding)
 	for b := range rows.full {
-		if w.err == nil {
+		if w.direct {
+			w.playDirectly(ctx, b.commands)
+		} else {
 			w.play(ctx, b.commands)
 		}
 		if w.err != nil {

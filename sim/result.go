@@ -21,6 +21,8 @@ type Result struct {
 	// Digest hashes the outcomes of a whole replay, warm-up included: the status
 	// and time of each reply, and each departure. It is empty for a live server.
 	Digest string
+	// Direct is Options.Direct. It leaves every latency histogram empty.
+	Direct bool
 
 	// Sample is the share of the keys that was replayed, or 0 for all. It is
 	// Options.Sample, adjusted so that the scaled memory is a whole number of pages.
@@ -78,7 +80,7 @@ type EventSink interface {
 // RequestEvent is one answered request: a row of the trace, or a fill.
 type RequestEvent struct {
 	// Time is when the request reached the server, and Latency how long its
-	// client waited.
+	// client waited: 0 in a direct replay.
 	Time, Latency time.Duration
 	Warmup, Fill  bool
 	Op            traces.Op

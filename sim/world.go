@@ -45,6 +45,10 @@ type world struct {
 	dispatcherTask, fillTask int
 
 	clients
+	// direct says that requests bypass the clients, each as typed.
+	direct bool
+	typed  server.Request
+
 	ledger      *ledger
 	digest      digest
 	events      EventSink
@@ -69,7 +73,7 @@ func newWorld(options *Options, connections int) (*world, error) {
 	w := &world{
 		cost: newCostModel(profile, options.Seed), originNanos: random.Below(int64(maxUptime)),
 		busyUntilNanos: make([]int64, workers), dispatcherTask: workers,
-		events: options.Events, warmupNanos: int64(options.Warmup),
+		events: options.Events, direct: options.Direct, warmupNanos: int64(options.Warmup),
 	}
 	if options.Uptime > 0 {
 		w.originNanos = int64(options.Uptime)
@@ -78,7 +82,7 @@ func newWorld(options *Options, connections int) (*world, error) {
 	runtime := server.Runtime{
 		Memory: offheap.Memory{HugePages: true}, Wake: w.wake, Observer: w, Listener: &w.listener,
 		StartUnixNanos: startUnixSeconds*int64(time.Second) + random.Below(int64(time.Second)),
-		ElideValues:    !options.KeepValues, PageMoveShare: options.Sample,
+		ElideValues:    !options.KeepValues || options.Direct, PageMoveShare: options.Sample,
 	}
 	if options.Policy != nil {
 		runtime.Policy = options.Policy()
@@ -224,7 +228,12 @@ func (w *world) crossIdleTime(ctx context.Context, untilNanos int64) {
 }
 
 // Kinds implements server.Observer.
-func (w *world) Kinds() server.Kinds { return measuredKinds }
+func (w *world) Kinds() server.Kinds {
+	if w.direct {
+		return measuredKinds &^ server.KindsOf(server.RequestEvent)
+	}
+	return measuredKinds
+}
 
 // Observe implements server.Observer.
 func (w *world) Observe(e *server.Event) {

@@ -106,11 +106,15 @@ func (c *Command) appendStore(dst []byte, op traces.Op, nowUnix int64) []byte {
 }
 
 func (c *Command) appendExpiry(dst []byte, nowUnix int64) []byte {
-	expiry := int64(c.TTLSeconds)
-	if expiry > maxRelativeSeconds {
-		expiry = min(nowUnix+expiry, math.MaxInt32) // the protocol's field has 32 bits
+	return appendNumber(dst, uint64(c.Exptime(nowUnix)))
+}
+
+// Exptime returns c's TTL as the protocol has it: beyond 30 days, as a Unix time.
+func (c *Command) Exptime(nowUnix int64) int64 {
+	if c.TTLSeconds <= maxRelativeSeconds {
+		return int64(c.TTLSeconds)
 	}
-	return appendNumber(dst, uint64(expiry))
+	return min(nowUnix+int64(c.TTLSeconds), math.MaxInt32) // the protocol's field has 32 bits
 }
 
 func appendNumber(dst []byte, n uint64) []byte {

@@ -78,7 +78,7 @@ func (c *Client) receiveValue() bool {
 			var ok bool
 			if p.segment, ok = c.Session.NextSegment(&p.upload); !ok {
 				c.Swallow(p.wireBytes + len(p.Trailer))
-				c.endStore(event.NoMemory)
+				p.Done(c, c.endStore(event.NoMemory))
 				return true
 			} else if p.segment == nil {
 				break
@@ -99,15 +99,15 @@ func (c *Client) receiveValue() bool {
 	}
 	c.Counters.AddClass(c.Cache.Class(p.upload.Item), stats.Sets)
 	if p.badTrailer {
-		c.endStore(BadTrailer)
+		p.Done(c, c.endStore(BadTrailer))
 	} else {
-		c.endStore(event.Stored)
+		p.Done(c, c.endStore(event.Stored))
 	}
 	return true
 }
 
 // endStore stores the upload if status is Stored, and otherwise drops it.
-func (c *Client) endStore(status event.Status) {
+func (c *Client) endStore(status event.Status) cache.StoreResult {
 	p := &c.Store
 	it := p.upload.Item
 	p.upload.Item = nil
@@ -131,7 +131,7 @@ func (c *Client) endStore(status event.Status) {
 		e.Status = result.Status
 		c.Events.Report(e)
 	}
-	p.Done(c, result)
+	return result
 }
 
 func (c *Client) countCAS(result cache.StoreResult) {

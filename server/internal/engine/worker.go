@@ -24,6 +24,8 @@ const (
 type worker struct {
 	client.Worker
 	engine *Engine
+	// direct serves the requests that come by no connection.
+	direct client.Client
 
 	first, last *Conn // the ready queue
 	conns       []*Conn
@@ -48,6 +50,7 @@ type mail struct {
 func newWorker(e *Engine, task int) *worker {
 	w := &worker{engine: e, maxInputs: math.MaxInt}
 	w.Server, w.Task, w.Session, w.MaxReplies = &e.shared, task, e.shared.Cache.NewSession(task), math.MaxInt
+	w.direct.Worker = &w.Worker
 	if cfg := &e.shared.Settings; cfg.ReadBufferBytes > 0 {
 		share := max(cfg.ReadBufferBytes/cfg.Threads, stats.ReadBufferBytes)
 		w.maxInputs, w.MaxReplies = share/stats.ReadBufferBytes, share/replyCostBytes

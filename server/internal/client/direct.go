@@ -1,0 +1,86 @@
+package client
+
+import (
+	"github.com/slablab/slablab/server/internal/cache"
+	"github.com/slablab/slablab/server/internal/event"
+	"github.com/slablab/slablab/server/internal/stats"
+)
+
+// Request is a command as a parser would have understood it.
+type Request struct {
+	Op          event.Op
+	Key         []byte
+	ClientFlags uint32
+	// Exptime is as in the protocols: seconds from now, a Unix time, or 0 for never.
+	Exptime int64
+	// ValueBytes is the length of a store's value, and Value what the wire would carry of it.
+	ValueBytes int
+	Value      []byte
+	// Number is the amount of an Incr or Decr, or what a CAS compares with.
+	Number uint64
+}
+
+// Reply is what the Request event of the same command would say.
+type Reply struct {
+	Status event.Status
+	// Class is that of the item found or stored, or 0.
+	Class int
+	// ValueBytes is the length of the value that a read found.
+	ValueBytes int
+}
+
+// Do runs a request as the text protocol would, and words no reply. The client
+// must have no connection.
+func (c *Client) Do(r *Request) Reply {
+	switch r.Op {
+	case event.Get, event.Gets:
+		return c.doRead(r.Key, Read{Op: r.Op})
+	case event.Touch, event.GetAndTouch:
+		return c.doRead(r.Key, Read{Op: r.Op, Expiry: c.Cache.Expiry(r.Exptime)})
+	case event.Delete:
+		return Reply{Status: c.Delete(r.Key, 0)}
+	case event.Incr, event.Decr:
+		return c.doArithmetic(r)
+	case event.Flush:
+		if c.Flush(r.Exptime) {
+			return Reply{Status: event.Stored}
+		}
+		return Reply{Status: event.NotStored}
+	}
+	return c.doStore(r)
+}
+
+func (c *Client) doRead(key []byte, read Read) Reply {
+	it, _ := c.Fetch(key, read)
+	if it == nil {
+		return Reply{Status: event.NotFound}
+	}
+	reply := Reply{Status: event.Found, Class: c.Cache.Class(it), ValueBytes: it.ValueBytes()}
+	c.Session.Release(it)
+	return reply
+}
+
+func (c *Client) doArithmetic(r *Request) Reply {
+	key := c.Session.Key(r.Key)
+	c.Session.Lock(key)
+	defer c.Session.Unlock(key)
+	result, _ := c.Arithmetic(key, Change{ArithmeticRequest: cache.ArithmeticRequest{Decrement: r.Op == event.Decr, Delta: r.Number}})
+	if result.Item == nil {
+		return Reply{Status: result.Status}
+	}
+	return Reply{Status: result.Status, Class: c.Cache.Class(result.Item)}
+}
+
+func (c *Client) doStore(r *Request) Reply {
+	p := &c.Store
+	p.Op, p.CompareCAS, p.DropOld = r.Op, r.Number, r.Op == event.Set
+	if status := c.BeginStore(r.Key, r.ClientFlags, c.Cache.Expiry(r.Exptime), r.ValueBytes); status != event.Stored {
+		return Reply{Status: status}
+	}
+	class := c.Cache.Class(p.upload.Item)
+	if !c.Session.Write(&p.upload, r.Value) {
+		return Reply{Status: c.endStore(event.NoMemory).Status, Class: class}
+	}
+	c.Counters.AddClass(class, stats.Sets)
+	return Reply{Status: c.endStore(event.Stored).Status, Class: class}
+}
