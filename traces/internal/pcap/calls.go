@@ -102,6 +102,7 @@ func (c *connection) send(f family, op row.Op, key []byte) *call {
 		d.in.Count("requests left out because memcached refuses their key as over 250 bytes", 1)
 		sent.hidden = true
 	}
+	sent.hidden = sent.hidden || d.packet.late
 	d.calls.push(sent)
 	return sent
 }

@@ -1,5 +1,5 @@
 // Package pcap reads memcached's text, meta and binary protocols, over TCP and
-// UDP, out of pcap and pcapng captures.
+// UDP, out of pcap and pcapng captures (file.go) or packets as they come (live.go).
 //
 // Packets (packets.go) are put in order for each direction of a connection
 // (stream.go) and cut into messages (text.go, meta.go, binary.go). A request
@@ -16,6 +16,7 @@ import (
 	"io"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/slablab/slablab/traces/internal/intake"
 	"github.com/slablab/slablab/traces/internal/row"
@@ -35,11 +36,17 @@ const (
 
 // Decoder reads one capture.
 type Decoder struct {
-	in      *intake.Intake
-	packets *packets
-	port    uint16
-	packet  packet
-	end     error
+	in        *intake.Intake
+	frames    frames
+	live      bool
+	ports     []uint16
+	unwrapper *unwrapper
+
+	packet      packet
+	packetCount int64
+	nowNanos    int64 // the last packet's time, or later if a live source is idle
+	unknownLink error // for a capture that has nothing else
+	end         error
 
 	connections   map[flow]*connection
 	byLastUse     list.List
@@ -54,7 +61,8 @@ type Decoder struct {
 	groups     uint64
 	lastGroup  uint64 // of the last request delivered
 	lastNanos  int64
-	anyRequest bool
+	firstNanos int64
+	requests   int64 // delivered
 }
 
 // flow names a connection, or one exchange over UDP.
@@ -66,27 +74,34 @@ type flow struct {
 
 // NewDecoder reads the traffic to and from port, or 11211 if it is 0.
 func NewDecoder(in *intake.Intake, source io.Reader, port uint16) (*Decoder, error) {
-	packets, err := openPackets(source)
+	file, err := openFile(source)
 	if err != nil {
 		return nil, err
 	}
-	return &Decoder{
-		in: in, packets: packets, port: cmp.Or(port, defaultPort),
-		connections: map[flow]*connection{}, udpClients: map[netip.AddrPort]uint32{},
-	}, nil
+	return newDecoder(in, file, []uint16{cmp.Or(port, defaultPort)}), nil
 }
+
+func newDecoder(in *intake.Intake, source frames, ports []uint16) *Decoder {
+	d := &Decoder{in: in, frames: source, ports: ports, connections: map[flow]*connection{}, udpClients: map[netip.AddrPort]uint32{}}
+	d.unwrapper = newUnwrapper(d.isServerPort)
+	return d
+}
+
+func (d *Decoder) isServerPort(port uint16) bool { return slices.Contains(d.ports, port) }
 
 // Decode implements intake.Decoder.
 func (d *Decoder) Decode(block *intake.Block) error {
-	for !block.Full() {
+	for idle := false; !block.Full(); {
 		switch {
 		case d.calls.len() > 0 && d.isDue(d.calls.items()[0]):
 			d.deliver(block, d.calls.pop())
+		case idle:
+			return nil
 		case d.end == nil:
-			d.readPacket()
+			idle = d.readPacket()
 		case d.byLastUse.Len() > 0:
 			d.byLastUse.Front().Value.(*connection).close()
-		case errors.Is(d.end, io.EOF) && !d.anyRequest:
+		case errors.Is(d.end, io.EOF) && d.requests == 0 && !d.live:
 			return d.noRequests()
 		default:
 			return d.end
@@ -96,7 +111,7 @@ func (d *Decoder) Decode(block *intake.Block) error {
 }
 
 func (d *Decoder) isDue(c *call) bool {
-	return !c.awaited || d.calls.len() > maxWaitingCalls || d.packet.timeNanos-c.TimeNanos > replyWaitNanos
+	return !c.awaited || d.calls.len() > maxWaitingCalls || d.nowNanos-c.TimeNanos > replyWaitNanos
 }
 
 func (d *Decoder) deliver(block *intake.Block, c *call) {
@@ -114,16 +129,32 @@ func (d *Decoder) deliver(block *intake.Block, c *call) {
 		if request.Continues = c.group == d.lastGroup; request.Continues {
 			request.TimeNanos = d.lastNanos
 		}
-		d.lastGroup, d.lastNanos, d.anyRequest = c.group, request.TimeNanos, true
+		if d.requests++; d.requests == 1 {
+			d.firstNanos = request.TimeNanos
+		}
+		d.lastGroup, d.lastNanos = c.group, request.TimeNanos
 	}
 	c.connection = nil
 	d.spare = append(d.spare, c)
 }
 
-func (d *Decoder) readPacket() {
-	switch err := d.packets.next(&d.packet); {
+// readPacket reports whether a live source had none.
+func (d *Decoder) readPacket() (idle bool) {
+	frame, err := d.frames.next()
+	if err == nil {
+		d.packetCount, d.nowNanos = d.packetCount+1, frame.timeNanos
+		err = d.unwrapper.unwrap(frame, &d.packet)
+	}
+	switch {
 	case err == nil:
 		d.route(&d.packet)
+	case errors.Is(err, errIdle):
+		d.nowNanos = time.Now().UnixNano()
+		return true
+	case errors.Is(err, errUnknownLink):
+		if d.in.Count("packets skipped because their link type is not supported", 1); d.unknownLink == nil {
+			d.unknownLink = fmt.Errorf("link type %d is not supported: capture on an Ethernet or loopback interface, or with tcpdump -i any", frame.link)
+		}
 	case errors.Is(err, errOtherTraffic):
 	case errors.Is(err, errUndecodable):
 		d.in.Count("packets skipped as damaged or IP fragments", 1)
@@ -133,16 +164,17 @@ func (d *Decoder) readPacket() {
 	case errors.Is(err, io.EOF):
 		d.end = io.EOF
 	default:
-		d.end = fmt.Errorf("packet %d: %w", d.packets.count, err)
+		d.end = fmt.Errorf("packet %d: %w", d.packetCount+1, err)
 	}
+	return false
 }
 
 func (d *Decoder) route(p *packet) {
-	f, toServer := flow{client: p.from, server: p.to, udp: p.tcp == nil}, p.to.Port() == d.port
+	f, toServer := flow{client: p.from, server: p.to, udp: p.tcp == nil}, d.isServerPort(p.to.Port())
 	if !toServer {
 		f.client, f.server = p.to, p.from
 	}
-	if f.server.Port() != d.port {
+	if !d.isServerPort(f.server.Port()) {
 		d.countOtherPort(p)
 		return
 	}
@@ -184,7 +216,7 @@ func (d *Decoder) open(f flow) *connection {
 	}
 	if !d.server.IsValid() {
 		d.server = f.server.Addr()
-	} else if d.server != f.server.Addr() {
+	} else if d.server != f.server.Addr() && !d.live {
 		d.in.Warn("the capture has traffic to several addresses, all taken as one server: if they are not, pick one with tcpdump -r IN -w OUT host ADDRESS")
 	}
 	c := &connection{d: d, flow: f, client: d.clientNumber(f)}
@@ -209,7 +241,7 @@ func (d *Decoder) clientNumber(f flow) uint32 {
 }
 
 func (d *Decoder) countOtherPort(p *packet) {
-	if d.anyRequest || len(p.payload) == 0 {
+	if d.requests > 0 || len(p.payload) == 0 {
 		return
 	}
 	if d.otherPorts == nil {
@@ -223,10 +255,12 @@ func (d *Decoder) countOtherPort(p *packet) {
 func (d *Decoder) noRequests() error {
 	switch {
 	case d.server.IsValid():
-		return fmt.Errorf("the traffic on port %d holds no memcached request: it must not be encrypted, and must be captured whole (tcpdump -s 0) in both directions", d.port)
+		return fmt.Errorf("the traffic on port %d holds no memcached request: it must not be encrypted, and must be captured whole (tcpdump -s 0) in both directions", d.ports[0])
+	case d.unknownLink != nil:
+		return d.unknownLink
 	case d.otherPorts == nil:
 		return io.EOF
 	}
 	busiest := slices.Index(d.otherPorts, slices.Max(d.otherPorts))
-	return fmt.Errorf("the capture has no traffic on port %d; the busiest port is %d: name the server's with --port", d.port, busiest)
+	return fmt.Errorf("the capture has no traffic on port %d; the busiest port is %d: name the server's with --port", d.ports[0], busiest)
 }

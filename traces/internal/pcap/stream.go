@@ -151,7 +151,11 @@ func (s *stream) lose(n int) {
 }
 
 func (s *stream) loseTrack() {
-	s.connection.d.in.Count("holes in the capture, from dropped or truncated packets, where requests may be missing (tcpdump -s 0 -B 65536 helps)", 1)
+	if d := s.connection.d; d.live {
+		d.in.Count("holes in connections, where requests may be missing", 1)
+	} else {
+		d.in.Count("holes in the capture, from dropped or truncated packets, where requests may be missing (tcpdump -s 0 -B 65536 helps)", 1)
+	}
 	s.setPartial(nil)
 	s.synced, s.skipBytes = false, 0
 	if s.fromServer {

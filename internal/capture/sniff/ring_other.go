@@ -1,0 +1,18 @@
+//go:build !linux
+
+package sniff
+
+import (
+	"context"
+	"errors"
+
+	"github.com/slablab/slablab/traces"
+)
+
+const ringBlocks = 0
+
+type ring struct{ traces.Packets }
+
+func checkPermission() error { return errors.New("listening to packets needs Linux") }
+
+func openRing(context.Context, program, int, int) (*ring, error) { return nil, checkPermission() }
