@@ -44,6 +44,8 @@ type Options struct {
 	// Uptime is how long the server has run, empty, before the first row. The
 	// automover and the crawler count from its start. If 0, Seed picks up to 2 s.
 	Uptime time.Duration
+	// Start, if not nil, is what the cache holds at the first row.
+	Start *Start
 	// Profile is the latency model; nil means DefaultProfile.
 	Profile *Profile
 

@@ -45,6 +45,9 @@ func Replay(ctx context.Context, trace traces.Reader, options Options) (*Result,
 		return nil, err
 	}
 	defer w.server.Close()
+	if options.Start != nil {
+		w.restore(options.Start, rows.sampler)
+	}
 
 	if err := playAll(ctx, w, rows); err != nil {
 		return nil, err

@@ -24,7 +24,7 @@ var (
 	valueFlags = [][2]string{
 		{"growth_factor", "-f"}, {"chunk_size", "-n"}, {"item_size_max", "-I"},
 		{"num_threads", "-t"}, {"reqs_per_event", "-R"}, {"maxconns", "-c"},
-		{"rebalancer", "--rebalancer"}, // only slablab has it
+		{"rebalancer", "--rebalancer"}, {"eviction", "--eviction"}, // only slablab has these
 	}
 	valueOptions = [][2]string{
 		{"slab_automove", "slab_automove"}, {"slab_automove_ratio", "slab_automove_ratio"},

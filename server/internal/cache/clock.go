@@ -21,6 +21,8 @@ const (
 type clock struct {
 	now       atomic.Uint32
 	epochUnix int64 // the Unix time of second 0
+	// pastSeconds is added to the clock of a cache that starts with old items.
+	pastSeconds uint32
 
 	// From second flushedUpTo on, items last accessed by then are dead, and so
 	// are those with a CAS below flushedBelowCAS.
@@ -35,9 +37,16 @@ func (k *clock) init(startUnixNanos int64) {
 	k.epochUnix = startUnixNanos/second - startSeconds
 }
 
+// makePast moves the clock on, and leaves the Unix time as it is.
+func (k *clock) makePast(seconds uint32) {
+	k.pastSeconds += seconds
+	k.epochUnix -= int64(seconds)
+	k.now.Add(seconds)
+}
+
 func (c *Cache) tick(nowNanos int64) int64 {
 	seconds := nowNanos / second
-	c.clock.now.Store(uint32(startSeconds + seconds))
+	c.clock.now.Store(uint32(startSeconds+seconds) + c.clock.pastSeconds)
 	if c.hashCrowded() {
 		c.env.Wake(Expander)
 	}

@@ -1,0 +1,35 @@
+package sim
+
+import (
+	"fmt"
+	"iter"
+
+	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/traces"
+)
+
+// Start is what the cache holds at the trace's first row.
+type Start struct {
+	// Residents come most worth keeping first. A cache takes as many as it has
+	// room for. Replays at once may range over them at once.
+	Residents iter.Seq[*server.Resident]
+	// Pages, if not nil, gives each class's pages, from class 1. Otherwise classes
+	// take pages as their residents come.
+	Pages []int
+}
+
+// restore gives the server its start, as the first row is about to arrive.
+func (w *world) restore(start *Start, keys sampler) {
+	w.runUntil(w.originNanos)
+	w.server.Restore(start.Pages, func(yield func(*server.Resident) bool) {
+		for r := range start.Residents {
+			if len(r.Key) == 0 || len(r.Key) > maxKeyBytes || r.ValueBytes < 0 {
+				w.fail(fmt.Errorf("the start holds the key %.40q with a value of %d bytes; a key has 1 to %d bytes", r.Key, r.ValueBytes, maxKeyBytes))
+				return
+			}
+			if (keys.share == 0 || keys.keeps(&traces.Request{Key: r.Key})) && !yield(r) {
+				return
+			}
+		}
+	})
+}
