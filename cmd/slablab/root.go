@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/slablab/slablab/cmd/slablab/internal/config"
+	"github.com/slablab/slablab/cmd/slablab/internal/flagunits"
 )
 
 // commands holds a constructor for each subcommand; their files add them.
@@ -35,6 +36,7 @@ variables (SLABLAB_MEMORY_LIMIT for --memory-limit), which override --config.`,
 	for _, newCommand := range commands {
 		root.AddCommand(newCommand())
 	}
+	flagunits.Widen(root)
 	return root
 }
 

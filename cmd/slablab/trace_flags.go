@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/slablab/slablab/internal/base/quantity"
 	"github.com/slablab/slablab/traces"
 )
 
@@ -73,8 +74,8 @@ func (q quantityFlag[T]) String() string {
 }
 
 func (q quantityFlag[T]) Set(text string) error {
-	number, err := strconv.ParseFloat(text, 64)
-	if err != nil {
+	number, err := quantity.Number(text)
+	if err != nil && strings.HasSuffix(strings.ToUpper(text), "B") {
 		var whole uint64
 		whole, err = humanize.ParseBytes(text)
 		number = float64(whole)
@@ -99,12 +100,9 @@ func (s *secondsFlag) String() string {
 }
 
 func (s *secondsFlag) Set(text string) error {
-	duration, err := time.ParseDuration(text)
-	if err != nil {
-		duration, err = time.ParseDuration(text + "s")
-	}
+	duration, err := quantity.Duration(text)
 	if err != nil || duration < 0 {
-		return errors.New("want a length of time, such as 90s, 10m or 48h")
+		return errors.New("want a length of time, such as 90s, 10m, 36h, 5d or 2w")
 	}
 	*s = secondsFlag(duration)
 	return nil

@@ -11,6 +11,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/slablab/slablab/internal/base/quantity"
 	"github.com/slablab/slablab/traces/internal/row"
 )
 
@@ -126,9 +127,9 @@ func TTLs(spec string) (*Table, error) {
 		if seconds, err := strconv.ParseUint(term, 10, 31); err == nil {
 			return fixed(uint32(seconds)), nil
 		}
-		ttl, err := time.ParseDuration(term)
+		ttl, err := quantity.Duration(term)
 		if err != nil || ttl < 0 || ttl%time.Second != 0 || ttl/time.Second > math.MaxInt32 {
-			return nil, fmt.Errorf("%q is not a whole number of seconds, such as 30, 5m or 1h", term)
+			return nil, fmt.Errorf("%q is not a whole number of seconds, such as 30, 5m, 1h or 7d", term)
 		}
 		return fixed(uint32(ttl / time.Second)), nil
 	})
