@@ -65,30 +65,17 @@ func (s *Session) Allocate(key Key, clientFlags, expiry uint32, valueBytes int) 
 	return Upload{Item: it}, event.Stored
 }
 
-func (c *Cache) firstList(expiry uint32) int {
-	tuning, now := c.tuning.Load(), c.Now()
-	switch {
-	case tuning.TempLRU && expiry >= now && int64(expiry-now) <= int64(tuning.TempTTLSeconds):
-		return temp
-	case tuning.Segmented:
-		return hot
-	}
-	return cold
-}
-
 // takeChunk returns an empty chunk of k, or nil. The caller holds k's lock, and
 // ends with unlockClass.
 func (s *Session) takeChunk(k *class) *item.Item {
-	flat := !s.cache.tuning.Load().Segmented
+	order := s.cache.order
 	for range allocationRounds {
-		if flat {
-			s.pull(k, cold, pullRule{})
-		}
+		order.beforeTaking(s, k)
 		s.settle(k)
 		if k.chunks.FreeChunks() > 0 || k.chunks.Grow() {
 			return k.chunks.Take()
 		}
-		if !s.makeRoom(k) {
+		if !order.makeRoom(s, k) {
 			break
 		}
 		k.counts.DirectReclaims++

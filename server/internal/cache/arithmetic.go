@@ -63,7 +63,7 @@ func (s *Session) Arithmetic(key Key, request ArithmeticRequest) ArithmeticResul
 			padding[i] = ' '
 		}
 		c.SetCAS(it, cas)
-		s.refresh(it)
+		c.order.refresh(s, it)
 		return result
 	}
 	u, status := s.Allocate(key, it.ClientFlags(), it.Expiry, len(digits))

@@ -86,6 +86,7 @@ type Cache struct {
 	// What every request reads and few ever write comes first.
 	table    *hashtable.Table
 	classes  []class // index 0 is unused
+	order    order
 	events   *event.Hub
 	keys     policy.KeyWatcher // nil unless the policy follows keys
 	hashSeed uint64
@@ -110,6 +111,7 @@ type Cache struct {
 	tuneMu     sync.Mutex
 	sessions   []*Session // fixed once tasks run
 
+	flusher    flusher
 	maintainer maintainer
 	crawler    crawler
 	mover      mover
@@ -123,7 +125,7 @@ func New(cfg settings.Settings, env Env) (*Cache, error) {
 		return nil, err
 	}
 	c := &Cache{
-		env: env, events: env.Events, hashSeed: env.HashSeed, table: table, shape: item.Whole,
+		env: env, events: env.Events, hashSeed: env.HashSeed, table: table, shape: item.Whole, order: memcachedLRU{},
 		store:        slab.NewStore(env.Memory, cfg.MemoryBytes-env.TakenBytes, cfg.Preallocate, env.ElideValues),
 		itemMaxBytes: cfg.ItemMaxBytes, chunkMaxBytes: cfg.ChunkMaxBytes,
 		evict: cfg.Evict, growHash: !cfg.NoHashExpand, release1645: cfg.Release == settings.Release1645,

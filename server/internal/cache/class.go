@@ -8,15 +8,6 @@ import (
 	"github.com/slablab/slablab/server/internal/slab"
 )
 
-// The LRU lists of a class.
-const (
-	hot = iota
-	warm
-	cold
-	temp
-	lists
-)
-
 // The walks that can be under way in a list.
 const (
 	crawlWalk = iota
@@ -85,7 +76,8 @@ func (l *lruList) tailAge(now uint32) int64 {
 	if l.Tail == nil {
 		return 0
 	}
-	return age(l.Tail, now)
+	tail := l.Tail.Glimpse()
+	return age(&tail, now)
 }
 
 func (k *class) items() int64 {
@@ -97,18 +89,22 @@ func (c *Cache) lruOf(it *item.Item) *class { return &c.classes[c.Class(it)] }
 // link makes an item visible, handing the caller's reference to the cache. The
 // caller holds the item lock.
 func (s *Session) link(it *item.Item, cas uint64) {
-	c := s.cache
-	it.Time = c.Now()
+	s.cache.publish(it, cas)
+	k := s.cache.lruOf(it)
+	k.mu.Lock()
+	k.push(it, it.List())
+	k.totalItems++
+	k.mu.Unlock()
+}
+
+// publish is the part of link that needs no class lock.
+func (c *Cache) publish(it *item.Item, cas uint64) {
+	it.Time, it.Flushes = c.Now(), c.clock.flushCount()
 	it.Marks |= item.Linked
 	c.SetCAS(it, cas)
 	c.table.Insert(it)
 	c.items.Add(1)
 	c.countSize(it)
-	k := c.lruOf(it)
-	k.mu.Lock()
-	k.push(it, it.List())
-	k.totalItems++
-	k.mu.Unlock()
 }
 
 // Unlink removes a linked item for a cause. The caller holds the item lock.

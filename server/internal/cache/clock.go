@@ -25,12 +25,12 @@ type clock struct {
 	pastSeconds uint32
 
 	// From second flushedUpTo on, items last accessed by then are dead, and so
-	// are those with a CAS below flushedBelowCAS.
-	flushedUpTo     atomic.Uint32
-	flushedBelowCAS atomic.Uint64
-	// foreignCASAt is when an item last got a CAS that this test cannot judge.
-	foreignCASAt atomic.Uint32
+	// are those stored at another count of flushes.
+	flushedUpTo atomic.Uint32
+	flushes     atomic.Uint32
 }
+
+func (k *clock) flushCount() uint16 { return uint16(k.flushes.Load()) }
 
 func (k *clock) init(startUnixNanos int64) {
 	k.now.Store(startSeconds)
@@ -95,7 +95,7 @@ func (k *clock) flushed(it *item.Item, now uint32) bool {
 	if upTo == 0 || upTo > now {
 		return false
 	}
-	return it.Time <= upTo || it.Is(item.HasCAS) && !it.Has(item.ForeignCAS) && it.CAS() < k.flushedBelowCAS.Load()
+	return it.Time <= upTo || it.Flushes != k.flushCount()
 }
 
 // reclaimable reports whether background work may free an item, and why. A
@@ -110,82 +110,11 @@ func (k *clock) reclaimable(it *item.Item, now uint32) (event.Cause, bool) {
 // age tolerates a Time written after now was read.
 func age(it *item.Item, now uint32) int64 { return max(int64(now)-int64(it.Time), 0) }
 
-// Flush is flush_all with the client's exptime; 0 or less means at once.
-func (s *Session) Flush(exptime int64) {
-	c := s.cache
-	now := c.Now()
-	target := now
-	if exptime > 0 {
-		target = c.Expiry(exptime)
-	}
-	cutoff := target - 1
-	if c.shape&item.HasCAS == 0 && !c.release1645 {
-		cutoff = target
-	}
-	if cutoff <= now {
-		if !c.release1645 {
-			c.NextCAS() // 1.6.18 uses one up
-		}
-		// 1.6.45 has no such test, and so lets an item that was hit in this second
-		// outlive the flush.
-		c.clock.flushedBelowCAS.Store(c.lastCAS.Load() + 1)
-	}
-	c.clock.flushedUpTo.Store(cutoff)
-	if c.release1645 || c.clock.foreignCASAt.Load() > cutoff {
-		s.stripSince(cutoff)
-	}
-}
-
 // SetCAS gives an item a CAS, which a client may have chosen, or the next one if
 // that is 0. The caller holds the item lock.
 func (c *Cache) SetCAS(it *item.Item, cas uint64) {
-	it.Marks &^= item.ForeignCAS
 	if cas == 0 {
 		cas = c.NextCAS()
-	} else if cas < c.clock.flushedBelowCAS.Load() || cas > c.lastCAS.Load() {
-		it.Marks |= item.ForeignCAS
-		c.clock.foreignCASAt.Store(c.Now())
 	}
 	it.SetCAS(cas)
-}
-
-// stripSince removes the newest items of every list, which the cutoff's whole
-// seconds cannot tell from those stored after the flush.
-func (s *Session) stripSince(seconds uint32) {
-	if seconds == 0 {
-		return
-	}
-	for id := 1; id < len(s.cache.classes); id++ {
-		for list := range lists {
-			for s.stripHead(&s.cache.classes[id], list, seconds) {
-			}
-		}
-	}
-}
-
-// stripHead waits for the head's item lock, where memcached would skip the item
-// and so let it outlive the flush.
-func (s *Session) stripHead(k *class, list int, seconds uint32) bool {
-	k.mu.Lock()
-	head := k.lists[list].Head
-	if head == nil {
-		k.mu.Unlock()
-		return false
-	}
-	lock := s.cache.table.Lock(head.Hash)
-	k.mu.Unlock()
-
-	lock.Lock()
-	defer lock.Unlock()
-	k.mu.Lock()
-	defer s.unlockClass(k)
-	if head = k.lists[list].Head; head == nil || s.cache.table.Lock(head.Hash) != lock {
-		return head != nil
-	}
-	// Items stored since the flush began are taken too, but not for ever.
-	if head.Time < seconds || head.Time > seconds+2 {
-		return false
-	}
-	s.unlinkLocked(k, head, event.Flushed)
-	return true
 }

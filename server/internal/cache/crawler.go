@@ -80,7 +80,10 @@ func (w *crawler) admit(classes []int) ([]int, error) {
 		return nil, ErrBadClass
 	case !c.tuning.Load().Crawler:
 		return nil, ErrCrawlerDisabled
-	case len(w.active) > 0 || w.dumping:
+	case w.dumping:
+		// No crawl is in this client's way, and a dump can stall for as long as it retries.
+		return nil, ErrCrawlerBusy
+	case len(w.active) > 0:
 		w.pausedUntil = c.Now() + collisionPauseSeconds
 		return nil, ErrCrawlerBusy
 	}

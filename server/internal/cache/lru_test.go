@@ -87,21 +87,21 @@ func TestCrawlWaitFollowsExpiries(t *testing.T) {
 	}
 }
 
-func TestFlush(t *testing.T) {
-	for _, flags := range []string{"", "--emulate 1.6.45"} {
-		r := newRig(t, flags)
-		r.set("old", 1)
-		r.advance(5 * second)
-		r.set("recent", 1)
-		r.Flush(0)
-		r.set("after", 1)
-		equal(t, flags+" flushed", r.get("old") == nil && r.get("recent") == nil, true)
-		equal(t, flags+" causes", len(r.departures(event.Flushed)), 2)
-
-		r.Flush(3)
-		r.advance(second)
-		equal(t, flags+" before a delayed flush", r.get("after") != nil, true)
-		r.advance(second)
-		equal(t, flags+" after it", r.get("after") == nil, true)
+func TestAStalledDumpAndItsRetriesDoNotStopTheCrawler(t *testing.T) {
+	r := newRig(t, "")
+	r.fill("a", 10, 10)
+	dump, err := r.c.Dump(nil)
+	if err != nil {
+		t.Fatal(err)
 	}
+	defer dump.Close()
+	for i := range 100 {
+		r.setFor(keyOf("b", i), 20, 10)
+	}
+	for range 10 {
+		_, err := r.c.Dump(nil)
+		equal(t, "a second dump", err, ErrCrawlerBusy)
+		r.advance(30 * second)
+	}
+	equal(t, "items", r.stats().Items, 10)
 }

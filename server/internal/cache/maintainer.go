@@ -14,9 +14,9 @@ const (
 	maxVisitDelayMicros = 1_000_000
 )
 
-// maintainer keeps HOT and WARM within their limits, applies queued bumps, and
-// starts automatic crawls and 1.6.18's automover. Traffic never wakes it: each
-// class is visited after a delay that follows how much the last visits found.
+// maintainer does the order's background work, applies queued bumps, and starts
+// automatic crawls and 1.6.18's automover. Traffic never wakes it: each class is
+// visited after a delay that follows how much the last visits found.
 type maintainer struct {
 	cache   *Cache
 	session *Session
@@ -102,56 +102,5 @@ func (m *maintainer) visit(k *class, tuning *Tuning) (productive bool) {
 	for round := 0; tuning.TempLRU && round < visitRounds && s.tend(k, temp, pullRule{}); round++ {
 		productive = true
 	}
-	hotRule, warmRule := m.limits(k, tuning)
-	for round := 1; round <= visitRounds; round++ {
-		moved := s.tend(k, hot, hotRule) || s.tend(k, warm, warmRule)
-		if tuning.Segmented && s.tend(k, cold, pullRule{}) {
-			moved = true
-		}
-		if !moved {
-			break
-		}
-		productive = true
-		if round%16 == 0 { // let waiting stores in
-			s.unlockClass(k)
-			k.mu.Lock()
-		}
-	}
-	return productive
-}
-
-// limits returns the rules for HOT and WARM. A flat LRU allows them nothing.
-func (m *maintainer) limits(k *class, tuning *Tuning) (hotRule, warmRule pullRule) {
-	if !tuning.Segmented {
-		return
-	}
-	bytes := k.lists[hot].bytes + k.lists[warm].bytes + k.lists[cold].bytes
-	coldAge := float64(k.lists[cold].tailAge(m.cache.Now()))
-	hotRule = pullRule{maxBytes: bytes * int64(tuning.HotPercent) / 100, maxAgeSeconds: scaleAge(coldAge, tuning.HotAgeFactor)}
-	warmRule = pullRule{maxBytes: bytes * int64(tuning.WarmPercent) / 100, maxAgeSeconds: scaleAge(coldAge, tuning.WarmAgeFactor)}
-	return hotRule, warmRule
-}
-
-// scaleAge clamps, since processors differ on converting a float out of range.
-func scaleAge(seconds, factor float64) int64 {
-	if scaled := float64(seconds * factor); scaled < 1<<32 {
-		return int64(scaled)
-	}
-	return 1 << 32
-}
-
-// applyBumps moves the COLD items that were hit to WARM, and reports whether there were any.
-func (m *maintainer) applyBumps() (found bool) {
-	for _, worker := range m.cache.sessions {
-		m.bumps = worker.takeBumps(m.bumps[:0])
-		for _, it := range m.bumps {
-			lock := m.cache.table.Lock(it.Hash)
-			lock.Lock()
-			m.session.refresh(it)
-			lock.Unlock()
-			m.session.Release(it)
-			found = true
-		}
-	}
-	return found
+	return m.cache.order.maintain(s, k, tuning) || productive
 }

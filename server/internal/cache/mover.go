@@ -77,6 +77,7 @@ type moveJob struct {
 	page       slab.Page
 	slot, pass int
 	busySlots  int
+	lastBusy   string
 	// spare is an empty chunk outside the page, held for the next rescue.
 	spare   *item.Item
 	counts  MoverStats
@@ -164,9 +165,11 @@ func (m *mover) step(nowNanos int64) int64 {
 		return nowNanos
 	}
 	for range slotsPerStep {
-		sleep := !m.retireSlot()
+		busy := m.retireSlot()
+		sleep := busy != ""
 		if sleep {
 			job.busySlots++
+			job.lastBusy = busy
 		}
 		// 1.6.18 sleeps at each busy slot; later releases, at the end of the pass.
 		sleep = sleep && job.style == dropItems
@@ -175,9 +178,7 @@ func (m *mover) step(nowNanos int64) int64 {
 				m.finish()
 				return nowNanos
 			}
-			job.counts.BusyItems += int64(job.busySlots)
-			job.slot, job.busySlots = 0, 0
-			job.pass++
+			m.startOver()
 			sleep = sleep || job.style != dropItems
 		}
 		if sleep {
@@ -185,6 +186,17 @@ func (m *mover) step(nowNanos int64) int64 {
 		}
 	}
 	return nowNanos
+}
+
+// startOver ends a pass that left slots in use.
+func (m *mover) startOver() {
+	job := &m.job
+	job.counts.BusyItems += int64(job.busySlots)
+	job.slot, job.busySlots = 0, 0
+	job.pass++
+	m.mu.Lock()
+	m.totals.LastBusy = job.lastBusy
+	m.mu.Unlock()
 }
 
 func (m *mover) backOff() (micros int64) {

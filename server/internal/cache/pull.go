@@ -1,9 +1,6 @@
 package cache
 
-import (
-	"github.com/slablab/slablab/server/internal/event"
-	"github.com/slablab/slablab/server/internal/item"
-)
+import "github.com/slablab/slablab/server/internal/item"
 
 // pullDepth is how many items one pull looks at.
 const pullDepth = 5
@@ -52,8 +49,9 @@ func (s *Session) tend(k *class, list int, rule pullRule) bool {
 	if it == nil {
 		return false
 	}
-	_, dead := s.cache.clock.reclaimable(it, now)
-	return (dead || it.Has(item.Active) || it.Refs.Load() > 1 || rule.demotes(k, it, now)) && s.pull(k, list, rule)
+	tail := it.Glimpse()
+	_, dead := s.cache.clock.reclaimable(&tail, now)
+	return (dead || tail.Has(item.Active) || it.Refs.Load() > 1 || rule.demotes(k, &tail, now)) && s.pull(k, list, rule)
 }
 
 func (s *Session) pullItem(k *class, it *item.Item, rule pullRule, now uint32) (moved, goOn bool) {
@@ -62,11 +60,7 @@ func (s *Session) pullItem(k *class, it *item.Item, rule pullRule, now uint32) (
 		k.counts.TailsReferenced++
 	}
 	if cause, dead := c.clock.reclaimable(it, now); dead {
-		k.counts.Reclaimed++
-		if !it.Has(item.Fetched) {
-			k.counts.ExpiredUnfetched++
-		}
-		s.unlinkLocked(k, it, cause)
+		s.reclaim(k, it, cause)
 		return true, true
 	}
 	list, active := it.List(), it.Has(item.Active)
@@ -91,39 +85,4 @@ func (s *Session) pullItem(k *class, it *item.Item, rule pullRule, now uint32) (
 		return true, false
 	}
 	return false, false
-}
-
-func (s *Session) evict(k *class, it *item.Item, now uint32) {
-	c := s.cache
-	k.counts.LastEvictedAgeSeconds = age(it, now)
-	if it.Expiry != 0 {
-		k.counts.EvictedWithTTL++
-	}
-	if !it.Has(item.Fetched) {
-		k.counts.EvictedUnfetched++
-	}
-	if it.Has(item.Active) {
-		k.counts.EvictedActive++
-	}
-	if c.keys != nil {
-		c.keys.Evicted(it.Hash, k.chunks.ID, now, it.Expiry)
-	}
-	s.unlinkLocked(k, it, event.Evicted)
-	s.evictingClasses |= 1 << (k.chunks.ID & MaxClasses)
-	if c.tuning.Load().Automove == 2 {
-		c.rebalancer.onEviction(k.chunks.ID)
-	}
-}
-
-// makeRoom evicts from COLD, or else pushes HOT's tail along so that the next
-// attempt can. It reports false if trying again is useless.
-func (s *Session) makeRoom(k *class) bool {
-	if s.pull(k, cold, pullRule{evict: true}) {
-		return true
-	}
-	if !s.cache.tuning.Load().Segmented {
-		return false
-	}
-	s.pull(k, hot, pullRule{})
-	return true
 }

@@ -168,7 +168,7 @@ func (r *rebalancer) look(nowNanos int64) *policy.Snapshot {
 		*view = policy.Class{
 			ID: k.chunks.ID, ChunkBytes: k.chunks.ChunkBytes, ChunksPerPage: k.chunks.ChunksPerPage,
 			Pages: k.chunks.Pages(), FreeChunks: k.chunks.FreeChunks(),
-			Items: k.items(), ColdItems: k.lists[cold].Count, TailAgeSeconds: k.lists[cold].tailAge(now),
+			Items: k.items(), ColdItems: k.lists[cold].Count, TailAgeSeconds: c.order.victimAge(k, now),
 			Evictions: k.counts.Departures[event.Evicted], FailedStores: k.counts.FailedStores,
 		}
 		k.mu.Unlock()

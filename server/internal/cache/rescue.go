@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"cmp"
 	"unsafe"
 
 	"github.com/slablab/slablab/server/internal/event"
@@ -16,8 +17,17 @@ func (j *moveJob) patiencePasses() int {
 	return 5000
 }
 
-// retireSlot tries to take the job's current slot out of use for good.
-func (m *mover) retireSlot() bool {
+// Why a slot cannot be retired yet.
+const (
+	busyLocked   = "locked"
+	busyFloating = "busy_floating" // in use, but not linked
+	busyActive   = "busy_active"
+	busyNoSpare  = "from_lru"
+)
+
+// retireSlot tries to take the job's current slot out of use for good. It returns
+// what is in the way, or "".
+func (m *mover) retireSlot() (busy string) {
 	job := &m.job
 	k := job.source
 	chunk := k.chunks.Chunk(job.page, job.slot)
@@ -27,9 +37,14 @@ func (m *mover) retireSlot() bool {
 		m.secureSpare()
 	}
 	if chunk.Is(item.Whole | item.Piece) {
+		busy = busyLocked
 		// The class lock keeps the chunk from being freed until the item lock does.
 		if lock := m.cache.table.Lock(chunk.Hash); lock.TryLock() {
+			busy = busyFloating
 			if owner := chunk.Owner(); owner.Has(item.Linked) {
+				if busy = busyNoSpare; owner.Refs.Load() > 1 {
+					busy = busyActive
+				}
 				m.session.unlockClass(k)
 				m.vacate(chunk, owner)
 				k.mu.Lock()
@@ -42,7 +57,10 @@ func (m *mover) retireSlot() bool {
 		m.retired[job.slot] = true
 	}
 	m.session.unlockClass(k)
-	return m.retired[job.slot]
+	if m.retired[job.slot] {
+		return ""
+	}
+	return cmp.Or(busy, busyFloating)
 }
 
 // takeSpare looks for a free chunk outside the page, retiring those inside it
@@ -77,7 +95,7 @@ func (m *mover) secureSpare() {
 	}
 	for round := 0; job.mayEvict && round < allocationRounds; round++ {
 		before := k.counts.Departures[event.Evicted]
-		m.session.makeRoom(k)
+		m.cache.order.makeRoom(m.session, k)
 		job.evicted += k.counts.Departures[event.Evicted] - before
 		m.session.settle(k)
 		if m.takeSpare() {
@@ -150,7 +168,8 @@ func (m *mover) transplant(old, fresh *item.Item) {
 		fresh.TakePieces(old)
 	}
 	fresh.Refs.Store(1)
-	fresh.Marks, fresh.Time, fresh.Expiry = old.Marks, old.Time, old.Expiry
+	fresh.Marks, fresh.Hits, fresh.Flushes = old.Marks, old.Hits, old.Flushes
+	fresh.Time, fresh.Expiry = old.Time, old.Expiry
 	fresh.SetList(old.List())
 	fresh.SetCAS(old.CAS())
 	if m.job.style == dropItems {

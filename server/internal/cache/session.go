@@ -10,13 +10,6 @@ import (
 	"github.com/slablab/slablab/server/internal/item"
 )
 
-const (
-	// flatBumpSeconds is how old an item must be for a hit to move it in a flat LRU.
-	flatBumpSeconds = 60
-	// maxQueuedBumps bounds each session's bumps awaiting the maintainer.
-	maxQueuedBumps = 8192
-)
-
 // Session is one task's way into the cache. It holds what the task would
 // otherwise share with others: counters, queued bumps and the event in hand.
 //
@@ -146,66 +139,15 @@ func (s *Session) CountMiss(key Key) {
 	}
 }
 
-// MarkHit records a hit for the LRU. The caller holds the item lock.
-func (s *Session) MarkHit(it *item.Item) {
-	switch {
-	case !s.cache.tuning.Load().Segmented:
-		it.Marks |= item.Fetched
-		s.refresh(it)
-	case it.Has(item.Active):
-	case !it.Has(item.Fetched):
-		it.Marks |= item.Fetched
-	case it.List() != cold:
-		it.Marks |= item.Active
-		it.Time = s.cache.Now()
-	case s.queueBump(it):
-		it.Marks |= item.Active
+// CountAbsentDelete tells the rebalancing policy of a delete that found nothing.
+func (s *Session) CountAbsentDelete(key Key) {
+	if c := s.cache; c.keys != nil {
+		c.keys.Changed(key.hash)
 	}
 }
 
-// refresh records an access in full, moving the item if its LRU calls for that.
-// The caller holds the item lock.
-func (s *Session) refresh(it *item.Item) {
-	c := s.cache
-	now, segmented := c.Now(), c.tuning.Load().Segmented
-	if !it.Has(item.Linked) || !segmented && age(it, now) <= flatBumpSeconds {
-		return
-	}
-	it.Time = now
-	if segmented && (it.List() != cold || !it.Has(item.Active)) {
-		return
-	}
-	k := c.lruOf(it)
-	k.mu.Lock()
-	if segmented {
-		k.counts.MovesToWarm++
-		k.move(it, warm)
-	} else {
-		k.move(it, it.List())
-	}
-	k.mu.Unlock()
-}
-
-func (s *Session) queueBump(it *item.Item) bool {
-	s.bumpsMu.Lock()
-	defer s.bumpsMu.Unlock()
-	if len(s.bumps) == maxQueuedBumps {
-		s.bumpsDropped++
-		return false
-	}
-	it.Refs.Add(1)
-	s.bumps = append(s.bumps, it)
-	return true
-}
-
-// takeBumps exchanges the queued bumps for an empty slice.
-func (s *Session) takeBumps(empty []*item.Item) []*item.Item {
-	s.bumpsMu.Lock()
-	defer s.bumpsMu.Unlock()
-	bumps := s.bumps
-	s.bumps = empty
-	return bumps
-}
+// MarkHit records a hit for the eviction order. The caller holds the item lock.
+func (s *Session) MarkHit(it *item.Item) { s.cache.order.hit(s, it) }
 
 // newEvent starts an event about a key, and about its item unless that is nil.
 func (s *Session) newEvent(kind event.Kind, key []byte, it *item.Item) *event.Event {

@@ -62,7 +62,7 @@ func (c *Cache) classStats(k *class, s *ClassStats) (totalItems int64) {
 	l := &k.lists
 	s.Items, s.ItemBytes = k.items(), l[hot].bytes+l[warm].bytes+l[cold].bytes+l[temp].bytes
 	s.HotItems, s.WarmItems, s.ColdItems, s.TempItems = l[hot].Count, l[warm].Count, l[cold].Count, l[temp].Count
-	s.HotAgeSeconds, s.WarmAgeSeconds, s.TailAgeSeconds = l[hot].tailAge(now), l[warm].tailAge(now), l[cold].tailAge(now)
+	s.HotAgeSeconds, s.WarmAgeSeconds, s.TailAgeSeconds = l[hot].tailAge(now), l[warm].tailAge(now), c.order.victimAge(k, now)
 	s.HotHits, s.WarmHits, s.ColdHits, s.TempHits = hits[hot], hits[warm], hits[cold], hits[temp]
 	s.Hits = s.HotHits + s.WarmHits + s.ColdHits + s.TempHits
 	return k.totalItems

@@ -43,6 +43,8 @@ type MoverStats struct {
 	Rescues, ChunkRescues, InlineReclaim int64
 	EvictionsNoMemory, BusyNoMemory      int64
 	BusyItems, BusyDeletes               int64
+	// LastBusy is why a slot last held up a pass over a page, in 1.6.45's words.
+	LastBusy string
 }
 
 // ClassStats describes one slab class: its pages and its LRU. A chunked item

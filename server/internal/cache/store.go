@@ -90,7 +90,7 @@ func (s *Session) storeOver(old, it *item.Item, request StoreRequest) (*item.Ite
 	}
 	switch request.Op {
 	case event.Add:
-		s.refresh(old)
+		s.cache.order.refresh(s, old)
 		return it, event.NotStored
 	case event.CAS:
 		if request.Invalidate && compared != 0 && compared < old.CAS() {
@@ -120,12 +120,10 @@ func (s *Session) storeOver(old, it *item.Item, request StoreRequest) (*item.Ite
 // replace links it in place of old, which may be nil, taking over the caller's reference.
 func (s *Session) replace(old, it *item.Item, cas uint64) {
 	c := s.cache
-	if old != nil {
-		s.Unlink(old, event.Replaced)
-	} else if c.keys != nil {
+	if old == nil && c.keys != nil {
 		c.keys.Changed(it.Hash)
 	}
-	s.link(it, cas)
+	c.order.store(s, old, it, cas)
 }
 
 // Link stores a filled item in place of old, its key's item or nil. A CAS of 0
@@ -161,9 +159,7 @@ func (s *Session) Delete(key Key, compareCAS uint64) (status event.Status, class
 	defer s.Unlock(key)
 	it := s.lookup(key)
 	if it == nil {
-		if c.keys != nil {
-			c.keys.Changed(key.hash)
-		}
+		s.CountAbsentDelete(key)
 		return event.NotFound, 0
 	}
 	class = c.Class(it)

@@ -66,21 +66,24 @@ const (
 	BinaryKey
 	// Sized items are counted in the histogram of "stats sizes".
 	Sized
-	// ForeignCAS items have a CAS that does not tell when they were stored.
-	ForeignCAS
 )
 
 // Item is the header at the start of every chunk. After it come the CAS and the
 // body: key, client flags, then the value or a link to the first piece.
 //
-// The item lock guards Chain, Time, Expiry, Marks, the CAS and in-place changes
-// of the value; the class lock guards Next and Prev; changing the list takes
-// both. The rest is fixed from allocation. Refs rises only under the item lock,
-// and being linked counts as one reference.
+// The item lock guards Chain, Time, Expiry, Marks, Hits, the CAS and in-place
+// changes of the value; the class lock guards Next and Prev; changing the list
+// takes both. The rest is fixed once it is linked. Refs rises only under the item
+// lock, and being linked counts as one reference.
 type Item struct {
 	// Chain is the next item that overflowed from a hash bucket, or a piece's owner.
 	Chain      Link
-	Prev, Next Link
+	Prev, Next ShortLink
+	// Flushes is the cache's count of flushes when the item was stored.
+	Flushes uint16
+	// Hits is an eviction policy's count of hits.
+	Hits uint8
+	list uint8
 
 	// Time is the last recorded access and Expiry the end of life (0: never),
 	// in server seconds.
@@ -91,7 +94,7 @@ type Item struct {
 
 	Marks    Marks
 	Shape    Shape
-	place    uint8 // class below, LRU list in the top two bits
+	class    uint8
 	keyBytes uint8
 }
 
@@ -121,17 +124,26 @@ func (it *Item) Is(shape Shape) bool { return it.Shape&shape != 0 }
 func (it *Item) Has(marks Marks) bool { return it.Marks&marks != 0 }
 
 // ChunkClass returns the class of the chunk itself.
-func (it *Item) ChunkClass() int { return int(it.place & 63) }
+func (it *Item) ChunkClass() int { return int(it.class) }
 
 // List returns the number of the item's LRU list.
-func (it *Item) List() int { return int(it.place >> 6) }
+func (it *Item) List() int { return int(it.list & 3) }
 
 // SetList records the number of the item's LRU list.
-func (it *Item) SetList(list int) { it.place = it.place&63 | uint8(list)<<6 }
+func (it *Item) SetList(list int) { it.list = uint8(list) }
+
+// Glimpse copies a listed item's history for a caller that holds only the class
+// lock, and can bear a copy that is just out of date. It is the one read that
+// the race detector is told to pass.
+//
+//go:norace
+func (it *Item) Glimpse() Item {
+	return Item{Time: it.Time, Expiry: it.Expiry, Flushes: it.Flushes, Marks: it.Marks, list: it.list}
+}
 
 // Reset makes a chunk of the class an empty one of the given shape.
 func (it *Item) Reset(class int, shape Shape) {
-	it.Shape, it.Marks, it.place = shape, 0, uint8(class)
+	it.Shape, it.Marks, it.class = shape, 0, uint8(class)
 }
 
 // Begin sizes a Whole chunk. Its body is undefined until SetKey.

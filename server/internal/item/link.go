@@ -1,6 +1,9 @@
 package item
 
-import "unsafe"
+import (
+	"encoding/binary"
+	"unsafe"
+)
 
 // Link refers to a chunk by its distance from the link itself, so pages hold no
 // pointers and following a link needs neither a base address nor a table. Zero
@@ -24,55 +27,25 @@ func (l *Link) Set(it *Item) {
 	*l = Link(uintptr(unsafe.Pointer(it)) - uintptr(unsafe.Pointer(l)))
 }
 
-// List is a doubly linked list through the items' Next and Prev links. Its
-// owner supplies the locking.
-type List struct {
-	Head, Tail *Item
-	Count      int64
+// ShortLink is a Link in six bytes, which leaves the header four for other uses.
+// It counts in steps of two bytes, and so spans a 48-bit address space.
+type ShortLink [6]byte
+
+// Get returns the chunk that l refers to, or nil.
+func (l *ShortLink) Get() *Item {
+	steps := int64(binary.LittleEndian.Uint32(l[:4])) | int64(int16(binary.LittleEndian.Uint16(l[4:])))<<32
+	if steps == 0 {
+		return nil
+	}
+	return (*Item)(unsafe.Add(unsafe.Pointer(l), 2*steps))
 }
 
-// PushHead adds it at the head.
-func (l *List) PushHead(it *Item) {
-	it.Prev = 0
-	it.Next.Set(l.Head)
-	if l.Head != nil {
-		l.Head.Prev.Set(it)
-	} else {
-		l.Tail = it
+// Set makes l refer to it, which may be nil.
+func (l *ShortLink) Set(it *Item) {
+	var distance uint64
+	if it != nil {
+		distance = uint64(uintptr(unsafe.Pointer(it))) - uint64(uintptr(unsafe.Pointer(l)))
 	}
-	l.Head = it
-	l.Count++
-}
-
-// Remove takes it out of the list.
-func (l *List) Remove(it *Item) {
-	prev, next := it.Prev.Get(), it.Next.Get()
-	if prev != nil {
-		prev.Next.Set(next)
-	} else {
-		l.Head = next
-	}
-	if next != nil {
-		next.Prev.Set(prev)
-	} else {
-		l.Tail = prev
-	}
-	l.Count--
-}
-
-// Swap puts replacement where old is.
-func (l *List) Swap(old, replacement *Item) {
-	prev, next := old.Prev.Get(), old.Next.Get()
-	replacement.Prev.Set(prev)
-	replacement.Next.Set(next)
-	if prev != nil {
-		prev.Next.Set(replacement)
-	} else {
-		l.Head = replacement
-	}
-	if next != nil {
-		next.Prev.Set(replacement)
-	} else {
-		l.Tail = replacement
-	}
+	binary.LittleEndian.PutUint32(l[:4], uint32(distance>>1))
+	binary.LittleEndian.PutUint16(l[4:], uint16(distance>>33))
 }

@@ -21,7 +21,7 @@ func (it *Item) BeginPiece(owner *Item, offset, length int) {
 	it.Shape, it.Hash = Piece, owner.Hash
 	it.valueBytes, it.keyBytes, it.Expiry = uint32(value), uint8(length-value), uint32(kept)
 	it.Chain.Set(owner)
-	it.Prev, it.Next = 0, 0
+	it.Prev, it.Next = ShortLink{}, ShortLink{}
 }
 
 // CopyPiece makes a chunk a copy of old, not yet among its owner's pieces.

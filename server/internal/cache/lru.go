@@ -1,0 +1,119 @@
+package cache
+
+import (
+	"github.com/slablab/slablab/server/internal/event"
+	"github.com/slablab/slablab/server/internal/item"
+)
+
+// flatBumpSeconds is how old an item must be for a hit to move it in a flat LRU.
+const flatBumpSeconds = 60
+
+// memcachedLRU is memcached's order. Segmented, it passes items from HOT to COLD,
+// keeps those that were hit twice in WARM, and evicts from COLD. Flat, it has only
+// COLD. A command can switch between the two while items are in any list.
+type memcachedLRU struct{}
+
+func (memcachedLRU) store(s *Session, old, it *item.Item, cas uint64) {
+	if old != nil {
+		s.Unlink(old, event.Replaced)
+	}
+	s.link(it, cas)
+}
+
+func (l memcachedLRU) hit(s *Session, it *item.Item) {
+	switch {
+	case !s.cache.tuning.Load().Segmented:
+		it.Marks |= item.Fetched
+		l.refresh(s, it)
+	case it.Has(item.Active):
+	case !it.Has(item.Fetched):
+		it.Marks |= item.Fetched
+	case it.List() != cold:
+		it.Marks |= item.Active
+		it.Time = s.cache.Now()
+	case s.queueBump(it):
+		it.Marks |= item.Active
+	}
+}
+
+// refresh records an access in full, moving the item if the LRU calls for that.
+func (memcachedLRU) refresh(s *Session, it *item.Item) {
+	c := s.cache
+	now, segmented := c.Now(), c.tuning.Load().Segmented
+	if !it.Has(item.Linked) || !segmented && age(it, now) <= flatBumpSeconds {
+		return
+	}
+	it.Time = now
+	if segmented && (it.List() != cold || !it.Has(item.Active)) {
+		return
+	}
+	k := c.lruOf(it)
+	k.mu.Lock()
+	if segmented {
+		k.counts.MovesToWarm++
+		k.move(it, warm)
+	} else {
+		k.move(it, it.List())
+	}
+	k.mu.Unlock()
+}
+
+func (memcachedLRU) beforeTaking(s *Session, k *class) {
+	if !s.cache.tuning.Load().Segmented {
+		s.pull(k, cold, pullRule{})
+	}
+}
+
+// makeRoom evicts from COLD, or else pushes HOT's tail along so that the next attempt can.
+func (memcachedLRU) makeRoom(s *Session, k *class) bool {
+	if s.pull(k, cold, pullRule{evict: true}) {
+		return true
+	}
+	if !s.cache.tuning.Load().Segmented {
+		return false
+	}
+	s.pull(k, hot, pullRule{})
+	return true
+}
+
+func (memcachedLRU) victimAge(k *class, now uint32) int64 { return k.lists[cold].tailAge(now) }
+
+// maintain keeps HOT and WARM within their limits.
+func (memcachedLRU) maintain(s *Session, k *class, tuning *Tuning) (productive bool) {
+	hotRule, warmRule := listLimits(k, tuning, s.cache.Now())
+	for round := 1; round <= visitRounds; round++ {
+		moved := s.tend(k, hot, hotRule) || s.tend(k, warm, warmRule)
+		if tuning.Segmented && s.tend(k, cold, pullRule{}) {
+			moved = true
+		}
+		if !moved {
+			break
+		}
+		productive = true
+		if round%16 == 0 { // let waiting stores in
+			s.unlockClass(k)
+			k.mu.Lock()
+		}
+	}
+	return productive
+}
+
+// listLimits returns the rules for HOT and WARM. A flat LRU allows them nothing.
+func listLimits(k *class, tuning *Tuning, now uint32) (hotRule, warmRule pullRule) {
+	if !tuning.Segmented {
+		return
+	}
+	bytes := k.lists[hot].bytes + k.lists[warm].bytes + k.lists[cold].bytes
+	coldAge := float64(k.lists[cold].tailAge(now))
+	hotRule = pullRule{maxBytes: bytes * int64(tuning.HotPercent) / 100, maxAgeSeconds: scaleAge(coldAge, tuning.HotAgeFactor)}
+	warmRule = pullRule{maxBytes: bytes * int64(tuning.WarmPercent) / 100, maxAgeSeconds: scaleAge(coldAge, tuning.WarmAgeFactor)}
+	return hotRule, warmRule
+}
+
+// scaleAge clamps, since processors differ on converting a float out of range.
+func scaleAge(seconds, factor float64) int64 {
+	if scaled := float64(seconds * factor); scaled < 1<<32 {
+		return int64(scaled)
+	}
+	return 1 << 32
+}

@@ -1,0 +1,86 @@
+package cache
+
+import (
+	"github.com/slablab/slablab/server/internal/event"
+	"github.com/slablab/slablab/server/internal/item"
+)
+
+// The lists of a class. The order decides what the first three mean; items in
+// TEMP only ever expire.
+const (
+	hot = iota
+	warm
+	cold
+	temp
+	lists
+)
+
+// order keeps each class's items in its lists, and chooses which to evict. It is
+// apart from allocation, expiry, the crawler and the mover, which walk the lists
+// without knowing what they mean.
+type order interface {
+	// The caller of these three holds the item lock.
+
+	// store links a new item in place of old, which may be nil.
+	store(s *Session, old, it *item.Item, cas uint64)
+	// hit records a read or a touch.
+	hit(s *Session, it *item.Item)
+	// refresh records an access that is neither: a refused add, or a change in place.
+	refresh(s *Session, it *item.Item)
+
+	// The caller of the rest holds k's lock, and ends with unlockClass.
+
+	// beforeTaking precedes each attempt to take a chunk.
+	beforeTaking(s *Session, k *class)
+	// makeRoom works towards a free chunk. It reports false if trying again is useless.
+	makeRoom(s *Session, k *class) bool
+	// maintain is the maintainer's visit. It reports whether it changed anything.
+	maintain(s *Session, k *class, tuning *Tuning) bool
+	// victimAge returns the age of the items that the class evicts.
+	victimAge(k *class, now uint32) int64
+}
+
+// firstList is the list of a new item, unless the order chooses another when it is stored.
+func (c *Cache) firstList(expiry uint32) int {
+	tuning, now := c.tuning.Load(), c.Now()
+	switch {
+	case tuning.TempLRU && expiry >= now && int64(expiry-now) <= int64(tuning.TempTTLSeconds):
+		return temp
+	case tuning.Segmented:
+		return hot
+	}
+	return cold
+}
+
+// reclaim frees a dead item that was met where victims are sought. The caller
+// holds the item lock and k's.
+func (s *Session) reclaim(k *class, it *item.Item, cause event.Cause) {
+	k.counts.Reclaimed++
+	if !it.Has(item.Fetched) {
+		k.counts.ExpiredUnfetched++
+	}
+	s.unlinkLocked(k, it, cause)
+}
+
+// evict takes a live item. The caller holds the item lock and k's.
+func (s *Session) evict(k *class, it *item.Item, now uint32) {
+	c := s.cache
+	k.counts.LastEvictedAgeSeconds = age(it, now)
+	if it.Expiry != 0 {
+		k.counts.EvictedWithTTL++
+	}
+	if !it.Has(item.Fetched) {
+		k.counts.EvictedUnfetched++
+	}
+	if it.Has(item.Active) {
+		k.counts.EvictedActive++
+	}
+	if c.keys != nil {
+		c.keys.Evicted(it.Hash, k.chunks.ID, now, it.Expiry)
+	}
+	s.unlinkLocked(k, it, event.Evicted)
+	s.evictingClasses |= 1 << (k.chunks.ID & MaxClasses)
+	if c.tuning.Load().Automove == 2 {
+		c.rebalancer.onEviction(k.chunks.ID)
+	}
+}
