@@ -162,7 +162,7 @@ func FitClasses(config server.Config, s *Status) (server.Config, string, error) 
 	if err != nil {
 		return config, "", fmt.Errorf("the server's classes follow no growth factor, and cannot be listed (%w); give its -o slab_sizes", err)
 	}
-	return listed, `the server has slab_sizes, which it does not report; the prediction uses the sizes that "stats slabs" showed after the run`, nil
+	return listed, `the server has slab_sizes, which it does not report; the prediction uses the sizes that "stats slabs" shows`, nil
 }
 
 func hasClasses(config server.Config, seen []Class) bool {
