@@ -27,7 +27,7 @@ func Overhear(name string, ports []uint16, packets Packets) (trace *File, origin
 	f := newFile("the traffic of "+name, Options{})
 	decoder := pcap.NewLiveDecoder(&f.in, packets, ports)
 	f.in.Begin(name)
-	f.closer = packets
+	f.closer, f.in.StableKeys = packets, true
 	f.use(promptDecoder{decoder, f.queue}, pcap.Format)
 	return f, decoder.Origin
 }
