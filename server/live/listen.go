@@ -156,10 +156,11 @@ func (s *Server) bindEndpoint(e endpoint) error {
 
 // describe spells an address as "stats conns" does.
 func describe(transport string, address netip.AddrPort) string {
+	text := append(make([]byte, 0, 64), transport...) // on the stack
 	if address.Addr().Is6() {
-		transport += "6"
+		text = append(text, '6')
 	}
-	return transport + ":" + address.String()
+	return string(address.AppendTo(append(text, ':')))
 }
 
 // release frees whatever Listen and Serve have made.

@@ -39,6 +39,7 @@ type Server struct {
 	acceptor  *acceptor
 	sleepers  []*sleeper // the other tasks, in order
 	addresses []net.Addr
+	sockets   socketTable
 
 	tasks    sync.WaitGroup
 	stopping atomic.Bool

@@ -3,6 +3,7 @@
 package live
 
 import (
+	"net"
 	"net/netip"
 
 	"github.com/slablab/slablab/server/internal/engine"
@@ -13,13 +14,14 @@ import (
 // A socket is an engine.Socket over a TCP or Unix connection. The dispatcher has
 // it until Attach, and then its worker.
 type socket struct {
-	server   *Server
-	worker   *worker
-	conn     *engine.Conn
-	fd       int // -1 once closed
-	interest sys.Interest
-	// failed is why the poller cannot watch the socket; it ends the connection.
-	failed error
+	server    *Server
+	worker    *worker
+	conn      *engine.Conn
+	encrypted *tlsSocket // that wraps this one, or nil
+	fd        int        // -1 once closed
+	interest  sys.Interest
+	// failed says that the poller cannot watch the socket, which ends the connection.
+	failed bool
 	// readyNanos is when the poller last reported the socket, and arrivedNanos what
 	// that was at the last read.
 	readyNanos, arrivedNanos int64
@@ -34,11 +36,14 @@ func (s *socket) PreferredWorker() int { return s.server.acceptor.workerOf(sys.R
 
 func (s *socket) Attach(conn *engine.Conn) {
 	s.conn, s.worker = conn, s.server.workers[conn.Worker()]
-	s.worker.register(s.fd, s)
+	s.server.sockets.at(s.fd).Store(s)
 	s.Want(true, false)
 }
 
 func (s *socket) ready() {
+	if s.encrypted != nil {
+		s.encrypted.flush()
+	}
 	s.readyNanos = s.worker.polledNanos
 	s.conn.Ready()
 }
@@ -46,16 +51,16 @@ func (s *socket) ready() {
 func (s *socket) Want(read, write bool) {
 	interest := sys.InterestIn(read, write)
 	if err := s.worker.poller.Change(s.fd, s.interest, interest); err != nil {
-		s.failed = err
-		s.ready()
+		s.failed = true
+		s.conn.Ready()
 		return
 	}
 	s.interest = interest
 }
 
 func (s *socket) Read(p []byte) (int, error) {
-	if s.failed != nil {
-		return 0, s.failed
+	if s.failed {
+		return 0, net.ErrClosed
 	}
 	s.arrivedNanos = s.readyNanos
 	return sys.Read(s.fd, p)
@@ -63,8 +68,8 @@ func (s *socket) Read(p []byte) (int, error) {
 
 func (s *socket) Write(segments [][]byte) (int, error) {
 	switch {
-	case s.failed != nil:
-		return 0, s.failed
+	case s.failed:
+		return 0, net.ErrClosed
 	case s.worker == nil: // the dispatcher is turning the client away
 		return new(sys.Sender).Write(s.fd, segments)
 	}
@@ -77,7 +82,7 @@ func (s *socket) Close() {
 		return
 	}
 	if s.worker != nil {
-		s.worker.sockets[s.fd] = nil
+		s.server.sockets.at(s.fd).Store(nil)
 	}
 	sys.Close(s.fd)
 	s.fd = -1
@@ -109,15 +114,14 @@ type tlsSocket struct {
 
 func (s *tlsSocket) Attach(conn *engine.Conn) {
 	s.socket.Attach(conn)
-	s.worker.register(s.fd, s)
+	s.encrypted = s
 	s.stream = s.server.certificates.NewStream(s.socket, s.worker.gather, s.server.countHandshake)
 	s.wantsRead = true
 }
 
-func (s *tlsSocket) ready() {
+func (s *tlsSocket) flush() {
 	_ = s.stream.Flush() // the next Read or Write meets the same broken socket
 	s.watch()
-	s.socket.ready()
 }
 
 func (s *tlsSocket) readyFromBuffer() {

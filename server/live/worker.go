@@ -28,7 +28,6 @@ type worker struct {
 	loop
 	task int
 
-	sockets         []readier // by descriptor
 	datagramSockets []*datagramSocket
 	// buffered lists TLS sockets with input that the poller cannot see.
 	buffered []*tlsSocket
@@ -39,9 +38,6 @@ type worker struct {
 	polledNanos   int64 // when the last wait ended
 	arrivedNanos  int64 // when the current turn's input was noticed
 }
-
-// A readier is a socket as its worker sees it.
-type readier interface{ ready() }
 
 func newWorker(s *Server, task int) (*worker, error) {
 	poller, err := sys.NewPoller()
@@ -83,10 +79,13 @@ func (w *worker) poll(timeout time.Duration) int {
 	descriptors := w.poller.Wait(timeout, timeout >= 0)
 	w.polledNanos = w.server.nowNanos()
 	for _, fd := range descriptors {
-		// A wake has no socket. Nor has one that was closed while a child process,
-		// between fork and exec, held it too.
-		if fd >= 0 && w.sockets[fd] != nil {
-			w.sockets[fd].ready()
+		if fd < 0 { // a wake
+			continue
+		}
+		// A socket that was closed while a child process, between fork and exec, held
+		// it too is still reported, and its descriptor may be another worker's by now.
+		if s := w.server.sockets.at(int(fd)).Load(); s != nil && s.worker == w {
+			s.ready()
 		}
 	}
 	count := len(descriptors) + len(w.buffered)
@@ -112,13 +111,6 @@ func (w *worker) serve(turns int) (more bool) {
 		}
 	}
 	return more
-}
-
-func (w *worker) register(fd int, socket readier) {
-	if missing := fd + 1 - len(w.sockets); missing > 0 {
-		w.sockets = append(w.sockets, make([]readier, missing)...)
-	}
-	w.sockets[fd] = socket
 }
 
 func (w *worker) close() {

@@ -1,6 +1,7 @@
 package sys
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"time"
 	"unsafe"
@@ -51,10 +52,26 @@ func newSocket(family, kind int) (int, error) {
 	return unix.Socket(family, kind|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 }
 
-// accept relies on the new socket inheriting the listener's options.
+// accept relies on the new socket inheriting the listener's options. unix.Accept4
+// would leave 160 bytes of garbage, resident for as long as an idle server has no
+// reason to collect it.
 func accept(listener int) (int, netip.AddrPort, error) {
-	fd, peer, err := unix.Accept4(listener, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC)
-	return fd, addrPortOf(peer), err
+	var peer unix.RawSockaddrAny
+	length := uint32(unix.SizeofSockaddrAny)
+	fd, _, errno := unix.Syscall6(unix.SYS_ACCEPT4, uintptr(listener), uintptr(unsafe.Pointer(&peer)), uintptr(unsafe.Pointer(&length)),
+		unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0, 0)
+	if errno != 0 {
+		return -1, netip.AddrPort{}, errno
+	}
+	v4, v6 := (*unix.RawSockaddrInet4)(unsafe.Pointer(&peer)), (*unix.RawSockaddrInet6)(unsafe.Pointer(&peer))
+	port := int(binary.BigEndian.Uint16((*[2]byte)(unsafe.Pointer(&v4.Port))[:])) // in the same place in both
+	switch peer.Addr.Family {
+	case unix.AF_INET:
+		return int(fd), addrPortOf(&unix.SockaddrInet4{Port: port, Addr: v4.Addr}), nil
+	case unix.AF_INET6:
+		return int(fd), addrPortOf(&unix.SockaddrInet6{Port: port, Addr: v6.Addr, ZoneId: v6.Scope_id}), nil
+	}
+	return int(fd), netip.AddrPort{}, nil
 }
 
 // Nap sleeps while keeping the goroutine's place in Go's scheduler. It returns
