@@ -26,6 +26,30 @@ func TestConnectionsGoRoundRobin(t *testing.T) {
 	}
 }
 
+// steeredPipe arrives on the receive queue of a worker, or of none if that is -1.
+type steeredPipe struct {
+	*testrig.Pipe
+	worker int
+}
+
+func (p *steeredPipe) PreferredWorker() int { return p.worker }
+
+func TestNSteersConnectionsByTheirReceiveQueue(t *testing.T) {
+	for flags, want := range map[string]string{"-t 3 -N 3": "[2 2 0 1 1] 2", "-t 3": "[0 1 2 0 1] 0"} {
+		r := newRig(t, flags)
+		var workers []int
+		for _, preferred := range []int{2, 2, -1, 1, -1} {
+			p := &steeredPipe{worker: preferred}
+			p.Pipe = r.DialThrough(p)
+			r.advance(0)
+			workers = append(workers, p.Worker())
+		}
+		if got := fmt.Sprint(workers, " ", r.stat("round_robin_fallback")); got != want {
+			t.Errorf("%s: workers and fallbacks are %s, want %s", flags, got, want)
+		}
+	}
+}
+
 func TestAPipelineYieldsAfterRCommands(t *testing.T) {
 	r := newRig(t, "-t 1 -R 5")
 	busy, other := r.Dial(), r.Dial()
@@ -180,6 +204,27 @@ func TestADatagramInheritsNoAuthentication(t *testing.T) {
 			r.expectStat("curr_items", "1")
 		}
 		r.expectStat("cmd_flush", "0")
+	}
+}
+
+func TestSigningInTo1645(t *testing.T) {
+	r := newRig(t, "-Y credentials --emulate 1.6.45")
+	p, curt := r.Dial(), r.Dial()
+	r.expect(p, "set a 0 0 16385\r\n", "CLIENT_ERROR auth token too long\r\n")
+	r.expect(p, setRequest("a", 16384), "CLIENT_ERROR bad authentication token format\r\n")
+	r.expect(p, "set a 0 0 13\r\nuser secret 2\r\n", "CLIENT_ERROR authentication failure\r\n")
+	r.expect(p, "set a 0 0 11\r\nuser secret\r\n", "STORED\r\n")
+	if r.expect(curt, "quit\r\n", ""); !curt.Closed {
+		t.Error("a line too short to sign in with leaves the connection open")
+	}
+}
+
+func TestXRefusesBinaryStatsDetailIn1645(t *testing.T) {
+	for flags, status := range map[string]byte{"-X": 0, "--emulate 1.6.45": 0, "-X --emulate 1.6.45": 1} {
+		r := newRig(t, flags)
+		if reply := r.ask(r.Dial(), binaryRequest(0x10, 0, 0, nil, "detail dump", "")); reply[7] != status {
+			t.Errorf("%s: got %q", flags, reply)
+		}
 	}
 }
 

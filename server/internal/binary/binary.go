@@ -1,6 +1,8 @@
 package binary
 
 import (
+	"strings"
+
 	"github.com/slablab/slablab/server/internal/client"
 	"github.com/slablab/slablab/server/internal/event"
 	"github.com/slablab/slablab/server/internal/item"
@@ -139,7 +141,12 @@ func showStats(c *client.Client, _ *command, r request) {
 		c.Out.String(name)
 		c.Out.String(value)
 	}
-	switch group := string(r.key); group {
+	group := string(r.key)
+	if strings.HasPrefix(group, "detail") && c.Is1645() && !c.Settings.DumpEnabled {
+		r.ticket.fail(c, notFound)
+		return
+	}
+	switch group {
 	case "reset":
 		c.Stats.Reset()
 	case "detail on", "detail off":

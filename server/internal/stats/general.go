@@ -1,6 +1,7 @@
 package stats
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/slablab/slablab/server/internal/cache"
@@ -139,6 +140,7 @@ func (p *page) mover() {
 	p.count("slab_reassign_busy_deletes", mover.BusyDeletes)
 	if later {
 		p.count("slab_reassign_busy_nomem", mover.BusyNoMemory)
+		p.value("slab_reassign_last_busy_status", cmp.Or(mover.LastBusy, "none"))
 	}
 	p.flag("slab_reassign_running", mover.Running)
 	p.count("slabs_moved", mover.PagesMoved)

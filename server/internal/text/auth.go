@@ -7,7 +7,7 @@ import (
 )
 
 // maxCredentialBytes bounds what a stranger can make the server buffer.
-const maxCredentialBytes = 8 << 10
+const maxCredentialBytes = 16 << 10
 
 // ServeAuthentication is the protocol of a client under -Y until it has sent
 // "USER PASSWORD" as the value of a set. It never touches the cache.
@@ -17,6 +17,10 @@ func ServeAuthentication(c *client.Client) bool {
 	if !ok {
 		return c.CloseReason != ""
 	}
+	if c.Is1645() && len(whole)-len(c.In) < len("stats\r\n") {
+		c.CloseReason = client.ClosedByError
+		return true
+	}
 	w := split(c, line)
 	length, ok := uint32(0), len(w) >= 5 && w.is(0, "set")
 	if ok {
@@ -25,6 +29,8 @@ func ServeAuthentication(c *client.Client) bool {
 	switch {
 	case !ok:
 		c.Out.Line("CLIENT_ERROR unauthenticated")
+	case length > maxCredentialBytes && c.Is1645():
+		c.Out.Line("CLIENT_ERROR auth token too long")
 	case length > maxCredentialBytes:
 		c.Out.Line("CLIENT_ERROR authentication failure")
 		c.CloseReason = client.ClosedByError
@@ -45,6 +51,9 @@ func authenticate(c *client.Client, value []byte) (reply string) {
 		return "CLIENT_ERROR bad command line termination"
 	}
 	w := split(c, credentials)
+	if c.Is1645() { // whose passwords may hold spaces
+		w = bytes.SplitN(credentials, []byte(" "), 2)
+	}
 	switch {
 	case len(w) < 2:
 		return "CLIENT_ERROR bad authentication token format"

@@ -41,6 +41,8 @@ func metaDelete(c *client.Client, w words) {
 	if it := c.Session.Find(key); it != nil {
 		status = m.invalidate(c, key, it)
 		c.Session.Release(it)
+	} else {
+		c.Session.CountAbsentDelete(key)
 	}
 	c.Session.Unlock(key)
 	if status == event.Stored {

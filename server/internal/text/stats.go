@@ -74,10 +74,10 @@ func listCold(c *client.Client, class, limit int) {
 	const maxReplyBytes = 2 << 20
 	end, visited := len(c.Out.Text)+maxReplyBytes, 0
 	c.Cache.VisitCold(class, func(it *item.Item) bool {
-		if !it.Has(item.BinaryKey) && fitsALine(it.Key()) {
+		if seen := it.Glimpse(); seen.Marks&item.BinaryKey == 0 && fitsALine(it.Key()) {
 			var expiry int64
-			if it.Expiry != 0 {
-				expiry = c.Cache.Unix(it.Expiry)
+			if seen.Expiry != 0 {
+				expiry = c.Cache.Unix(seen.Expiry)
 			}
 			c.Out.Text = fmt.Appendf(c.Out.Text, "ITEM %s [%d b; %d s]\r\n", it.Key(), it.ValueBytes(), expiry)
 			limit--
