@@ -3,17 +3,20 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
+	settings "github.com/slablab/slablab/cmd/slablab/internal/config"
 	"github.com/slablab/slablab/cmd/slablab/internal/process"
 	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/server/live"
@@ -50,21 +53,39 @@ SIGINT or SIGTERM. Started under the name memcached, slablab is this command.`,
 	c.Flags().BoolVarP(&c.license, "license", "i", false, "say where the licences are, and exit")
 	c.Flags().SortFlags = false
 	c.RunE = func(*cobra.Command, []string) error { return c.run() }
+	if filepath.Base(os.Args[0]) == "memcached" {
+		c.SetHelpFunc(c.helpAsMemcached)
+	}
 	return c.Command
+}
+
+// helpAsMemcached opens with the release, which test suites read from there.
+func (c *serveCommand) helpAsMemcached(cmd *cobra.Command, args []string) {
+	if err := errors.Join(settings.Apply(cmd), c.printRelease()); err != nil {
+		warnf(cmd, "%v", err)
+	}
+	cmd.Root().HelpFunc()(cmd, args)
+}
+
+func (c *serveCommand) printRelease() error {
+	release, err := c.server.release()
+	if err == nil {
+		fmt.Fprintf(c.OutOrStdout(), "memcached %s\n", release)
+	}
+	return err
 }
 
 func (c *serveCommand) run() error {
 	config, err := c.server.config()
 	switch {
-	case err != nil:
-		return err
-	case c.version:
-		fmt.Fprintf(c.OutOrStdout(), "memcached %s\n", config.Release())
-		return nil
+	case c.version: // whatever else is given: "-Z -V" is how clients ask whether TLS is built in
+		return c.printRelease()
 	case c.license:
 		fmt.Fprintf(c.OutOrStdout(), "This is slablab %s, which contains no code of memcached or libevent.\n"+
 			"'go version -m' on this program lists the libraries in it, each under its own licence.\n", version())
 		return nil
+	case err != nil:
+		return err
 	case c.isOn("daemon") && !process.IsDaemon():
 		return process.Detach()
 	}
@@ -132,7 +153,7 @@ func (c *serveCommand) prepareProcess(config server.Config) error {
 			warnf(c.Command, "%v", err)
 		}
 	}
-	if user := c.valueOf("user"); user != "" {
+	if user := strings.TrimSpace(c.valueOf("user")); user != "" {
 		return process.BecomeUser(user)
 	}
 	if os.Geteuid() == 0 {
@@ -166,7 +187,7 @@ func (c *serveCommand) announce(srv *live.Server) error {
 			return fmt.Errorf("MEMCACHED_PORT_FILENAME: %w", err)
 		}
 	}
-	fmt.Fprintf(c.ErrOrStderr(), "listening on %s\n", strings.Join(addresses, ", "))
+	fmt.Fprintf(c.ErrOrStderr(), "listening on %s\n", cmp.Or(strings.Join(addresses, ", "), "nothing"))
 	if process.IsDaemon() {
 		verbosity, _ := c.Flags().GetCount("verbose")
 		return process.Ready(verbosity > 0)

@@ -191,6 +191,17 @@ func TestServeUnderTheNameMemcachedAsADaemon(t *testing.T) {
 	}
 }
 
+func TestHelpUnderTheNameMemcachedOpensWithTheRelease(t *testing.T) {
+	t.Parallel()
+	for variable, want := range map[string]string{"": "memcached 1.6.18\n", "1.6.45": "memcached 1.6.45\n"} {
+		cmd := exec.Command("slablab", "-h")
+		cmd.Args[0], cmd.Env = "memcached", append(os.Environ(), "SLABLAB_EMULATE="+variable)
+		if out, err := cmd.Output(); err != nil || !strings.HasPrefix(string(out), want) || !strings.Contains(string(out), "--unix-socket") {
+			t.Errorf("want %q and the flags, got %v:\n%s", want, err, out)
+		}
+	}
+}
+
 func TestServePausesAcceptingWithoutDescriptors(t *testing.T) {
 	t.Parallel()
 	// -c asks for no more than the limit, or root would raise it.
@@ -248,6 +259,13 @@ func TestServeMetrics(t *testing.T) {
 		`memcached_max_connections 1024`,
 		`# TYPE memcached_items_evicted_total counter`,
 		`slablab_record_dropped_total 0`,
+		"# TYPE memcached_get_expired_total counter",
+		"# TYPE memcached_get_flushed_total counter\nmemcached_get_flushed_total 0",
+		"# TYPE memcached_items_evicted_active_total counter\nmemcached_items_evicted_active_total 0",
+		"# TYPE memcached_items_evicted_unfetched_total counter\nmemcached_items_evicted_unfetched_total 0",
+		"# TYPE memcached_items_expired_unfetched_total counter",
+		"# TYPE memcached_slabs_moved_total counter\nmemcached_slabs_moved_total 0",
+		"# TYPE memcached_slab_reassign_running gauge\nmemcached_slab_reassign_running 0",
 	} {
 		if !strings.Contains(string(page), "\n"+line+"\n") {
 			t.Errorf("no line %s", line)

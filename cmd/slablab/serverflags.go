@@ -23,12 +23,14 @@ type serverFlags struct {
 // memcached.conf can be given as it is.
 func addServerFlags(cmd *cobra.Command, except ...string) *serverFlags {
 	sf := &serverFlags{set: cmd.Flags()}
+	sf.set.SetNormalizeFunc(resolveServerFlag)
 	for _, f := range server.ConfigFlags() {
 		switch {
 		case isNamed(f, except):
 		case f.LiveOnly:
-			// Under another long name, which leaves --port and the like to cmd.
-			f.Long = "serve-" + f.Long
+			if f.Long = unusedPrefix + f.Long; f.Argument != "" {
+				f.Argument = "unused"
+			}
 			defineServerFlag(sf.set, f).Hidden = true
 		default:
 			sf.add(f)
@@ -37,9 +39,30 @@ func addServerFlags(cmd *cobra.Command, except ...string) *serverFlags {
 	return sf
 }
 
+// unusedPrefix is before the long names of the flags that a command does not use,
+// which leaves it free to have a --port of its own.
+const unusedPrefix = "serve-"
+
+// resolveServerFlag gives a name that is no flag of the command's to the unused
+// flag of memcached's that has it.
+func resolveServerFlag(set *pflag.FlagSet, name string) pflag.NormalizedName {
+	if name == "napi_ids" { // as memcached's -h spells it
+		name = "napi-ids"
+	}
+	own, unused := false, false
+	if set.Parsed() { // until then flags are being defined
+		set.VisitAll(func(f *pflag.Flag) { own, unused = own || f.Name == name, unused || f.Name == unusedPrefix+name })
+	}
+	if unused && !own {
+		name = unusedPrefix + name
+	}
+	return pflag.NormalizedName(name)
+}
+
 // addLiveServerFlags gives cmd the whole command line.
 func addLiveServerFlags(cmd *cobra.Command) *serverFlags {
 	sf := &serverFlags{set: cmd.Flags()}
+	sf.set.SetNormalizeFunc(resolveServerFlag)
 	for _, f := range server.ConfigFlags() {
 		sf.add(f)
 	}
@@ -97,6 +120,16 @@ const maxVerbosity = 10
 
 // config returns the settings that the flags describe. The caller shows its Warnings.
 func (sf *serverFlags) config() (server.Config, error) { return server.ParseConfig(sf.words()...) }
+
+// release returns the emulated release, whatever the other flags are.
+func (sf *serverFlags) release() (string, error) {
+	var words []string
+	if asked := sf.set.Lookup("emulate"); asked.Changed {
+		words = []string{"--emulate", asked.Value.String()}
+	}
+	config, err := server.ParseConfig(words...)
+	return config.Release(), err
+}
 
 // arguments is a pflag.Value that keeps what it is given as text.
 type arguments struct {

@@ -4,7 +4,6 @@ package live
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -28,9 +27,6 @@ type endpoint struct {
 func endpointsOf(s settings.Settings) ([]endpoint, error) {
 	if s.UnixSocket != "" {
 		return nil, nil
-	}
-	if s.Port == 0 && s.UDPPort == 0 {
-		return nil, errors.New("-p 0 turns TCP off, which leaves nothing to listen on; -p -1 picks a free port")
 	}
 	entries := s.Listen
 	if len(entries) == 0 {

@@ -61,3 +61,15 @@ func TestWarnsOfUnguardedAddressesBeyondLoopback(t *testing.T) {
 		}
 	}
 }
+
+func TestReceiveQueuesGetAWorkerEachUpToN(t *testing.T) {
+	s, _ := planned(t, "-t 4 -N 2")
+	a := &acceptor{loop: loop{server: &Server{settings: s}}}
+	var workers []int
+	for _, queue := range []int{0, 8201, 8194, 8201, 8300, 8194} {
+		workers = append(workers, a.workerOf(queue))
+	}
+	if got, want := fmt.Sprint(workers), "[-1 0 1 0 -1 1]"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}

@@ -116,7 +116,7 @@ func (s *Server) bind() error {
 			return fmt.Errorf("cannot listen on %s: %w; choose another address with -l, -p or -U", e, err)
 		}
 	}
-	if len(s.addresses) == 0 {
+	if len(s.addresses) == 0 && len(s.endpoints) > 0 {
 		return fmt.Errorf("cannot listen on any of %v: this machine has no such address", s.endpoints)
 	}
 	// Descriptors are handed out lowest first, so a connection's comes after these.

@@ -100,6 +100,9 @@ func Start(flags ...string) (*Server, error) {
 // the caller.
 func New(config server.Config) (_ *Server, err error) {
 	s := &Server{settings: settings.Sealed(config).Open(), done: make(chan struct{})}
+	if err := s.settings.Servable(); err != nil {
+		return nil, err
+	}
 	if s.endpoints, err = endpointsOf(s.settings); err != nil {
 		return nil, err
 	}
@@ -122,11 +125,22 @@ func New(config server.Config) (_ *Server, err error) {
 	return s, nil
 }
 
-// Warnings says whether the server will be open to strangers.
-func (s *Server) Warnings() []string { return exposure(s.settings, s.endpoints) }
+// Warnings says whether the server will be open to strangers, or to nobody.
+func (s *Server) Warnings() []string {
+	if len(s.endpoints) == 0 && s.settings.UnixSocket == "" {
+		return []string{"-p 0 turns TCP off, which leaves nothing to listen on; -p -1 picks a free port"}
+	}
+	return exposure(s.settings, s.endpoints)
+}
 
 // Addr returns the first address that the server listens on, as clients dial it.
-func (s *Server) Addr() string { return s.addresses[0].String() }
+// It is empty if there is none.
+func (s *Server) Addr() string {
+	if len(s.addresses) == 0 {
+		return ""
+	}
+	return s.addresses[0].String()
+}
 
 // Addrs returns every address: those of TCP in the order of -l, and then UDP's.
 func (s *Server) Addrs() []net.Addr { return slices.Clone(s.addresses) }

@@ -204,3 +204,29 @@ func TestSASLPlain(t *testing.T) {
 		}
 	}
 }
+
+func TestPort0ListensNowhereAndSaysSo(t *testing.T) {
+	srv := start(t, "-p", "0")
+	if warnings := strings.Join(srv.Warnings(), ""); srv.Addr() != "" || !strings.Contains(warnings, "nothing to listen on") {
+		t.Errorf("it listens on %q, and warns %q", srv.Addr(), warnings)
+	}
+}
+
+func TestNFallsBackOnLoopbackWhichHasNoReceiveQueue(t *testing.T) {
+	srv := start(t, "-N", "2")
+	dial(t, "tcp", srv.Addr()).roundTrip("k", "v")
+	if got := stat(t, srv, "round_robin_fallback"); got != 1 {
+		t.Errorf("%d fallbacks", got)
+	}
+}
+
+func TestStatsConnsShowsAClientsAddress(t *testing.T) {
+	srv := start(t, "-l", "localhost")
+	for _, address := range srv.Addrs() {
+		c := dial(t, "tcp", address.String())
+		c.roundTrip("k", "v")
+		if conns := fmt.Sprint(srv.Stats("conns")); !strings.Contains(conns, ":"+c.LocalAddr().String()+" ") {
+			t.Errorf("no %s in %s", c.LocalAddr(), conns)
+		}
+	}
+}

@@ -121,6 +121,18 @@ func TestTLSClientCertificates(t *testing.T) {
 	}
 }
 
+func TestTLSWithoutAuthoritiesTrustsNoClientCertificate(t *testing.T) {
+	id, stranger := newIdentity(t, "server"), newIdentity(t, "stranger")
+	t.Setenv("SSL_CERT_FILE", stranger.path) // the system trusts it
+	srv := start(t, "-Z", "-o", "ssl_verify_mode=1,ssl_chain_cert="+id.path)
+	if !served(dialTLS(t, srv.Addr(), &tls.Config{RootCAs: id.pool}, nil)) {
+		t.Error("a client without a certificate is refused")
+	}
+	if served(dialTLS(t, srv.Addr(), &tls.Config{RootCAs: id.pool, Certificates: []tls.Certificate{stranger.pair}}, nil)) {
+		t.Error("a certificate that nobody vouched for is accepted")
+	}
+}
+
 func TestTLSRefusesPlainTextButOnNoTLSListeners(t *testing.T) {
 	id := newIdentity(t, "server")
 	srv := start(t, "-Z", "-l", "127.0.0.1,notls:127.0.0.1", "-o", "ssl_min_version=3,ssl_chain_cert="+id.path)

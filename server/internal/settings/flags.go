@@ -47,7 +47,6 @@ var Flags = []Flag{
 		switchTo(func(s *Settings) *bool { return &s.FlushEnabled }, false)},
 	{"o", "extended", "options", "memcached's extended options, such as slab_automove=0,no_lru_crawler", false, true,
 		value{set: setOptions, get: getOptions}},
-	{"e", "memory-file", "file", "not implemented", false, false, refused("restartable caches")},
 
 	{"p", "port", "port", "TCP port; 0 is off, -1 any free one (default 11211)", true, false,
 		integer(func(s *Settings) *int { return &s.Port }, -1, math.MaxUint16)},
@@ -85,6 +84,7 @@ var Flags = []Flag{
 		switchTo(func(s *Settings) *bool { return &s.LockMemory }, true)},
 	{"r", "enable-coredumps", "", "raise the core file limit, and dump core on a crash", true, false,
 		switchTo(func(s *Settings) *bool { return &s.CoreDumps }, true)},
+	{"e", "memory-file", "file", "not implemented", true, false, text(func(s *Settings) *string { return &s.MemoryFile })},
 	{"v", "verbose", "", "log more; -vv also prints the class table and every command", true, true, value{
 		set: func(s *Settings, _ string) error { s.Verbosity++; return nil },
 		get: func(s *Settings) []string { return make([]string, s.Verbosity) },
@@ -113,10 +113,10 @@ var memoryLimit = value{
 		number, unit := cutUnit(argument)
 		n, err := parseInteger(number, 1, maxMemoryMiB)
 		switch {
-		case err == nil && unit == "g":
+		case err == nil && slices.Contains([]string{"g", "gb", "gib"}, unit):
 			// memcached would ignore the unit, so neither reading is safe.
 			return fmt.Errorf("is in megabytes and takes no other unit; write -m %d", n*1024)
-		case err != nil || unit != "" && unit != "m":
+		case err != nil || !slices.Contains([]string{"", "m", "mb", "mib"}, unit):
 			return fmt.Errorf("must be a whole number of megabytes from 1 to %d", maxMemoryMiB)
 		}
 		s.MemoryBytes = int64(n) << 20

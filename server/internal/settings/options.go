@@ -82,12 +82,14 @@ var options = []option{
 	{"inline_ascii_resp", noValue, noEffect},
 	{"no_inline_ascii_resp", noValue, noEffect},
 	{"resp_obj_mem_limit", optionalValue, noEffect},
-	{"no_drop_privileges", noValue, noEffect},
 	{"relaxed_privileges", noValue, noEffect},
 
-	{"drop_privileges", noValue, refused("system call filtering (systemd's SystemCallFilter does the same)")},
-	{"ssl_kernel_tls", noValue, refused("kernel TLS")},
-	{"sock_cookie_id", optionalValue, refused("socket marks")},
+	// A replay has no use for these, and a live server refuses them: see Servable.
+	{"drop_privileges", noValue, switchTo(func(s *Settings) *bool { return &s.DropPrivileges }, true)},
+	{"no_drop_privileges", noValue, alias(func(s *Settings) { s.DropPrivileges = false })},
+	{"ssl_kernel_tls", noValue, switchTo(func(s *Settings) *bool { return &s.TLS.InKernel }, true)},
+	{"sock_cookie_id", oneValue, integer(func(s *Settings) *int { return &s.SocketMark }, 0, math.MaxInt)},
+
 	{"slab_automove_freeratio", optionalValue, refused("extstore")},
 }
 
@@ -103,12 +105,11 @@ func useOldDefaults(s *Settings) {
 	}
 }
 
-var keyFormat = value{set: func(_ *Settings, argument string) error {
-	if argument != "1" && argument != "PEM" {
-		return notImplemented("key formats other than PEM")
+var keyFormat = text(func(s *Settings) *string { return &s.TLS.KeyFormat }).then(func(s *Settings) {
+	if s.TLS.KeyFormat == "1" || s.TLS.KeyFormat == "PEM" {
+		s.TLS.KeyFormat = ""
 	}
-	return nil
-}}
+})
 
 var slabSizes = value{
 	set: func(s *Settings, argument string) error {

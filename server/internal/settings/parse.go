@@ -69,6 +69,9 @@ func scan(words []string) ([]use, error) {
 			last.argument, words = words[0], words[1:]
 		}
 		for _, u := range found {
+			if u.flag.Argument != "file" && u.flag.Argument != "character" {
+				u.argument = strings.TrimSpace(u.argument) // "-B ascii" may be one word
+			}
 			if !u.isOption() {
 				uses = append(uses, u)
 				continue

@@ -119,14 +119,17 @@ type Settings struct {
 	UnixSocket string   // -s
 	UnixMask   int      // -a
 	NAPIIDs    int      // -N
+	SocketMark int      // sock_cookie_id
 	TLS        TLS
 
 	// The process.
-	Daemon     bool   // -d
-	PIDFile    string // -P
-	User       string // -u
-	LockMemory bool   // -k
-	CoreDumps  bool   // -r
+	Daemon         bool   // -d
+	PIDFile        string // -P
+	User           string // -u
+	LockMemory     bool   // -k
+	CoreDumps      bool   // -r
+	MemoryFile     string // -e
+	DropPrivileges bool
 }
 
 // TLS holds -Z and the ssl_* options.
@@ -140,6 +143,8 @@ type TLS struct {
 	MinVersion   int // 0 to 3: TLS 1.0 to 1.3
 	WriteBytes   int // ssl_wbuf_size
 	SessionCache bool
+	KeyFormat    string // empty for PEM
+	InKernel     bool   // ssl_kernel_tls
 }
 
 // Default returns the settings of memcached 1.6.18 started without flags.

@@ -24,6 +24,9 @@ func TestCanonicalWords(t *testing.T) {
 		"-m 64 -f 1.250 -o modern,lru_crawler": "",
 		"-dMm128 -vv":                          "-m 128 -M -d -v -v",
 		"--memory-limit=128M --thr 2 -m 256":   "-m 256 -t 2",
+		"-m 256MB":                             "-m 256",
+		"-o drop_privileges,no_drop_privileges,ssl_keyformat=PEM": "",
+		"-Z -o ssl_chain_cert=a,ssl_verify_mode=1":                "-o ssl_chain_cert=a,ssl_verify_mode=1 -Z",
 		"-I 2048k -I2M":                        "-I 2m",
 		"-l 127.0.0.1,::1 -l 127.0.0.1":        "-l 127.0.0.1 -l ::1",
 		"-U 7000":                              "-p 7000 -U 7000",
@@ -61,7 +64,8 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		"--disable":                    "ambiguous",
 		"--daemon=no":                  "takes no value",
 		"64":                           `"64" is not a flag`,
-		"-e /tmp/cache":                "-e /tmp/cache: slablab does not implement restartable caches",
+		"-m 4GB":                       "write -m 4096",
+		"-m 512k":                      "whole number of megabytes",
 		"-o modern,ext_path=/tmp/x:1G": "-o ext_path=/tmp/x:1G: slablab does not implement extstore",
 		"-o proxy_config=a.lua":        "does not implement the proxy",
 		"-o lru_crawler=0":             "takes no value",
@@ -91,6 +95,23 @@ func TestRefusalsNameTheCause(t *testing.T) {
 	}
 }
 
+func TestAFlagAndItsValueMayBeOneWord(t *testing.T) {
+	words := []string{"-m 128", "-o no_lru_crawler", "-l ::1", "-a 770", "-B ascii", "-u nobody"}
+	s, err := Parse(words)
+	if got, want := strings.Join(s.Words(), " "), strings.Join(words, " "); err != nil || got != want {
+		t.Errorf("got %q, %v; want %q", got, err, want)
+	}
+}
+
+func TestOnlyALiveServerRefusesWhatAReplayCanIgnore(t *testing.T) {
+	for _, line := range []string{"-e /tmp/cache", "-o drop_privileges", "-o ssl_kernel_tls", "-o ssl_keyformat=DER", "-o sock_cookie_id=7"} {
+		name, _, _ := strings.Cut(line, "=")
+		if err := mustParse(t, line).Servable(); err == nil || !strings.HasPrefix(err.Error(), name) {
+			t.Errorf("%s: got %v", line, err)
+		}
+	}
+}
+
 func TestWordsRoundTrip(t *testing.T) {
 	pieces := []string{
 		"-m 1024", "-f 1.07", "-n 72", "-I 4m", "-MC", "-L", "-t 2", "-R 5", "-c 99", "-FAXW", "-p 0", "-p -1", "-U 9",
@@ -98,7 +119,7 @@ func TestWordsRoundTrip(t *testing.T) {
 		"-Z -o ssl_chain_cert=a,ssl_wbuf_size=4", "-o no_modern", "-o lru_maintainer", "-o no_chunked_items",
 		"-o slab_sizes=100-200", "-o slab_automove_window=30", "-o slab_automove_window=10", "-o temporary_ttl=0",
 		"-o hot_max_factor=0.015,read_buf_mem_limit=3", "--emulate 1.6.45", "--emulate 1.6.25", "--rebalancer off",
-		"--eviction sieve",
+		"--eviction sieve", "-e file -o drop_privileges,ssl_keyformat=DER,sock_cookie_id=7",
 	}
 	rapid.Check(t, func(t *rapid.T) {
 		line := strings.Join(rapid.SliceOfN(rapid.SampledFrom(pieces), 0, 8).Draw(t, "pieces"), " ")

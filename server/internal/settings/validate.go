@@ -76,8 +76,28 @@ func (s Settings) validateAccess() error {
 		return errors.New("UDP would bypass TLS; use -U 0 with -Z")
 	case s.TLS.ChainFile == "":
 		return errors.New("-Z needs a certificate: -o ssl_chain_cert=FILE")
-	case s.TLS.VerifyMode != 0 && s.TLS.CAFile == "":
+	case s.TLS.VerifyMode >= 2 && s.TLS.CAFile == "":
 		return errors.New("-o ssl_verify_mode needs the authorities that sign client certificates: -o ssl_ca_cert=FILE")
+	}
+	return nil
+}
+
+// Servable refuses the settings that change nothing in the cache, so that a replay
+// can take them, but that a live server would have to pretend to honour.
+func (s Settings) Servable() error {
+	for _, missing := range []struct {
+		asked         bool
+		setting, what string
+	}{
+		{s.MemoryFile != "", "-e " + s.MemoryFile, "restartable caches"},
+		{s.DropPrivileges, "-o drop_privileges", "system call filtering (systemd's SystemCallFilter does the same)"},
+		{s.TLS.InKernel, "-o ssl_kernel_tls", "kernel TLS"},
+		{s.TLS.KeyFormat != "", "-o ssl_keyformat=" + s.TLS.KeyFormat, "key formats other than PEM"},
+		{s.SocketMark != 0, "-o sock_cookie_id", "socket marks"},
+	} {
+		if missing.asked {
+			return fmt.Errorf("%s: %w", missing.setting, notImplemented(missing.what))
+		}
 	}
 	return nil
 }

@@ -42,6 +42,7 @@ func (c *Certificates) Refresh() error {
 		Certificates:           []tls.Certificate{pair},
 		MinVersion:             tls.VersionTLS10 + uint16(s.MinVersion),
 		ClientAuth:             clientAuth[s.VerifyMode],
+		ClientCAs:              x509.NewCertPool(), // nil would trust the system's authorities
 		SessionTicketsDisabled: !s.SessionCache,
 	}
 	if s.CAFile != "" {
