@@ -1,9 +1,7 @@
 package main
 
 import (
-	"errors"
 	"fmt"
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -11,11 +9,6 @@ import (
 	"github.com/slablab/slablab/cmd/slablab/internal/display"
 	"github.com/slablab/slablab/internal/verify"
 	"github.com/slablab/slablab/sim"
-)
-
-const (
-	maxVerifyConnections = 1000
-	maxVerifyTick        = time.Second
 )
 
 func init() { commands = append(commands, newVerifyCommand) }
@@ -38,8 +31,9 @@ func newVerifyCommand() *cobra.Command {
 with the settings that the server reports, and prints both outcomes.
 
 It WRITES to that server, and sends the trace's deletes and flushes too. Give it
-a freshly started one that nothing else uses. memcached's flags are needed only
-to override what the server reports.`,
+a freshly started one: it refuses a server that holds items or has other clients,
+and stops if another client writes. Even with --force it never flushes what
+others stored. memcached's flags are needed only to override what the server reports.`,
 		Example: `  memcached -l 127.0.0.1 -p 11311 -m 64 &
   slablab verify cluster.csv.zst --to 5m --against 127.0.0.1:11311`,
 		Args: needsTrace,
@@ -48,7 +42,7 @@ to override what the server reports.`,
 	v.server = addServerFlags(cmd)
 	o, flags := &v.options, cmd.Flags()
 	flags.StringVar(&o.Address, "against", "", "the server's `HOST:PORT` or Unix socket; there is no default")
-	flags.BoolVar(&o.Force, "force", false, "write to the server even if it holds items")
+	flags.BoolVar(&o.Force, "force", false, "write to the server even if it is in use")
 	flags.BoolVar(&v.json, "json", false, "print one JSON object and no table")
 	flags.IntVar(&o.Connections, "connections", 64, "connections that the trace's clients share")
 	flags.DurationVar(&o.Tick, "tick", 0, "send requests together at this interval, such as 1ms: less CPU, but no latency comparison")
@@ -62,11 +56,12 @@ to override what the server reports.`,
 }
 
 func (v *verifyCommand) run(cmd *cobra.Command, paths []string) error {
-	if err := v.readFlags(paths); err != nil {
+	if err := v.readFlags(); err != nil {
 		return err
 	}
 	bar := display.NewProgress(cmd.ErrOrStderr())
 	o := v.options
+	o.Paths = paths
 	o.Open = func() (verify.Trace, error) { return v.trace.open(paths) }
 	o.Progress = bar.Set
 	o.Starting = func(span time.Duration) {
@@ -91,21 +86,8 @@ func (v *verifyCommand) run(cmd *cobra.Command, paths []string) error {
 	return out.Err
 }
 
-func (v *verifyCommand) readFlags(paths []string) (err error) {
+func (v *verifyCommand) readFlags() (err error) {
 	o := &v.options
-	switch {
-	case o.Address == "":
-		return errors.New("verify writes to a server, so it has no default: name one that you can spare with --against HOST:PORT")
-	case o.Connections < 1 || o.Connections > maxVerifyConnections:
-		return fmt.Errorf("--connections %d: give from 1 to %d", o.Connections, maxVerifyConnections)
-	case o.Tick < 0 || o.Tick > maxVerifyTick:
-		return fmt.Errorf("--tick %v: give from 0 to %v", o.Tick, maxVerifyTick)
-	}
-	for _, path := range paths {
-		if info, err := os.Stat(path); path == "-" || err == nil && !info.Mode().IsRegular() && !info.IsDir() {
-			return errors.New("verify reads its trace more than once, so it cannot take a pipe; save the trace first with slablab trace convert")
-		}
-	}
 	o.Overrides = v.server.words()
 	if o.Replay.Fill, err = sim.ParseFill(v.fill); err != nil {
 		return fmt.Errorf("--fill: %w", err)

@@ -8,13 +8,17 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"runtime"
 	"slices"
 	"time"
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/slablab/slablab/internal/peer"
 	"github.com/slablab/slablab/internal/player"
 	"github.com/slablab/slablab/internal/remote"
+	"github.com/slablab/slablab/internal/spare"
 	"github.com/slablab/slablab/sim"
 	"github.com/slablab/slablab/sim/play"
 )
@@ -23,9 +27,10 @@ const (
 	// rounds is how often each probe runs. The median discards two disturbed runs.
 	rounds = 5
 
-	// DefaultDuration and MinDuration are for all runs of all probes together.
+	// The durations are for all runs of all probes together.
 	DefaultDuration = 20 * time.Second
-	MinDuration     = time.Second
+	minDuration     = time.Second
+	maxDuration     = 10 * time.Minute
 
 	// Past either of these, the result comes with a warning.
 	toleratedFitError = 0.25
@@ -34,16 +39,17 @@ const (
 
 // Options describe one calibration.
 type Options struct {
-	// Address is the server's HOST:PORT or Unix socket.
-	Address string
-	// Force allows writing to a server that holds items.
+	// Address is a running server's HOST:PORT or Unix socket. Without it a server
+	// is started: the program Memcached, or else this one as slablab serve.
+	Address, Memcached string
+	// Force allows writing to a server that is in use, and replacing a file.
 	Force    bool
 	Duration time.Duration
 	// Progress, if set, is told how far the work has come, from 0 to 1.
 	Progress func(done float64)
 }
 
-// Result is a profile, without its Description, and how far to trust it.
+// Result is a profile, and how far to trust it.
 type Result struct {
 	Profile *sim.Profile
 	// Server is the server's name and version.
@@ -64,18 +70,47 @@ type observation struct {
 
 // Run stores a few MiB in the server, runs the probes and fits the model.
 func Run(ctx context.Context, o Options) (*Result, error) {
-	snapshot, err := prepare(ctx, o)
+	switch {
+	case o.Address != "" && o.Memcached != "":
+		return nil, errors.New("--against names a running server and --memcached one to start: give one of them")
+	case o.Duration < minDuration || o.Duration > maxDuration:
+		return nil, fmt.Errorf("--duration %v: give from %v to %v", o.Duration, minDuration, maxDuration)
+	case o.Address != "":
+		return o.measure(ctx, "already running, measured from")
+	}
+	server, err := o.startServer(ctx)
 	if err != nil {
 		return nil, err
 	}
-	threads, runs := int(max(snapshot.Settings.Int("num_threads"), 1)), rounds*len(probes)
+	defer server.Stop()
+	o.Address = server.Address
+	return o.measure(ctx, "over loopback on")
+}
+
+func (o *Options) startServer(ctx context.Context) (*peer.Server, error) {
+	if o.Memcached != "" {
+		return peer.Start(ctx, o.Memcached, "-t", "1")
+	}
+	self, err := os.Executable()
+	if err != nil {
+		return nil, err
+	}
+	return peer.Start(ctx, self, "serve", "-t", "1")
+}
+
+func (o *Options) measure(ctx context.Context, where string) (*Result, error) {
+	claim, err := o.prepare(ctx)
+	if err != nil {
+		return nil, err
+	}
+	threads, runs := int(max(claim.Before.Settings.Int("num_threads"), 1)), rounds*len(probes)
 	observed := make([][]observation, len(probes))
 	for run := range runs {
 		if o.Progress != nil {
 			o.Progress(float64(run) / float64(runs))
 		}
 		i := run % len(probes)
-		one, err := observe(ctx, o.Address, probes[i], threads, o.Duration/time.Duration(runs))
+		one, err := o.observe(ctx, claim, probes[i], threads, o.Duration/time.Duration(runs))
 		if err != nil {
 			return nil, err
 		}
@@ -85,30 +120,32 @@ func Run(ctx context.Context, o Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	result.Server = "memcached " + snapshot.Version
-	if snapshot.Settings["rebalancer"] != "" {
+	result.Server = "memcached " + claim.Before.Version
+	if claim.Before.Settings["rebalancer"] != "" {
 		result.Server = "slablab serve"
 	}
+	result.Warnings = append(result.Warnings, claim.Warnings()...)
+	result.Profile.Description = fmt.Sprintf(
+		"Fitted by slablab calibrate to %s, %s %s/%s with %d CPUs. The worker's costs are a least-squares fit to its CPU time, %.0f%% off at worst; network and jitter are the rest of a lone get's latency.",
+		result.Server, where, runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), 100*result.FitError)
 	return result, nil
 }
 
-func prepare(ctx context.Context, o Options) (*remote.Status, error) {
-	snapshot, err := remote.Inspect(ctx, o.Address)
+func (o *Options) prepare(ctx context.Context) (*spare.Claim, error) {
+	claim, err := spare.Take(ctx, o.Address, o.Force)
 	if err != nil {
 		return nil, err
 	}
-	if err := snapshot.CheckEmpty(o.Force); err != nil {
-		return nil, err
-	}
-	if snapshot.General["rusage_user"] == "" {
+	if claim.Before.General["rusage_user"] == "" {
 		return nil, errors.New(`the server's "stats" has no rusage_user, and the fit needs its CPU time`)
 	}
-	_, err = player.Play(ctx, o.Address, contents(), player.Options{})
-	return snapshot, err
+	_, err = claim.Play(ctx, contents(), player.Options{})
+	return claim, err
 }
 
-func observe(ctx context.Context, address string, p probe, threads int, span time.Duration) (one observation, err error) {
-	client, err := remote.Dial(ctx, address)
+// observe looks for other clients only after the probe, as looking costs the server CPU time.
+func (o *Options) observe(ctx context.Context, claim *spare.Claim, p probe, threads int, span time.Duration) (one observation, err error) {
+	client, err := remote.Dial(ctx, o.Address)
 	if err != nil {
 		return one, err
 	}
@@ -117,19 +154,23 @@ func observe(ctx context.Context, address string, p probe, threads int, span tim
 	if err != nil {
 		return one, err
 	}
-	played, err := player.Play(ctx, address, p.trace(threads, span), player.Options{
+	played, err := player.Play(ctx, o.Address, p.trace(threads, span), player.Options{
 		Script: play.Options{Fill: play.FillNone, Connections: connectionsFor(threads)},
 		Warmup: time.Nanosecond, // leaves out the rows that introduce the clients
+		Guard:  claim,
 	})
+	if err != nil {
+		return one, err
+	}
+	after, err := client.Stats("")
+	if err == nil {
+		err = claim.Check(after)
+	}
 	if err != nil {
 		return one, err
 	}
 	if played.Misses+played.FailedStores > 0 {
 		return one, errors.New("the server lost or refused some of the calibration's items; give it 16 MiB or more, a -I above 12 KiB, and no other traffic")
-	}
-	after, err := client.Stats("")
-	if err != nil {
-		return one, err
 	}
 	cpu := max(after.CPU()-before.CPU(), time.Microsecond) // rusage's unit
 	return observation{float64(cpu) / span.Seconds(), played.AllLatency(), float64(played.Lag.Quantile(0.9))}, nil

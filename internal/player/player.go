@@ -44,6 +44,17 @@ type Options struct {
 	Window int
 	// Timeout is how long the server may stay silent; 0 means 30 s.
 	Timeout time.Duration
+	// Guard may be nil.
+	Guard Guard
+}
+
+// A Guard follows what is sent, so as to tell it from the work of other clients.
+// It hears of fills and the warm-up too.
+type Guard interface {
+	Sent(traces.Op)
+	Answered(traces.Op, traces.Outcome)
+	// MayFlush is asked before each flush_all, when nothing is unanswered. False skips the row.
+	MayFlush() bool
 }
 
 // Result is what the clients saw after the warm-up. Its counts are sim.Tally's.
@@ -172,8 +183,10 @@ func (p *player) sendDue() time.Duration {
 		}
 		p.result.Lag.Add(max(now-command.TimeNanos, 0))
 		p.result.Span = time.Duration(command.TimeNanos)
-		p.flushing = command.Op == traces.Flush
-		p.arrive(command, now)
+		if isFlush := command.Op == traces.Flush; !isFlush || p.Guard == nil || p.Guard.MayFlush() {
+			p.flushing = isFlush
+			p.arrive(command, now)
+		}
 		p.feed.advance()
 	}
 }

@@ -97,6 +97,9 @@ func (p *player) sendDeferred(c *connection, nowNanos int64) {
 }
 
 func (p *player) send(r *request, nowNanos int64) {
+	if p.Guard != nil {
+		p.Guard.Sent(r.Op)
+	}
 	route := p.routeOf(r)
 	if route.unanswered == 0 {
 		route.connection = r.Connection
@@ -128,6 +131,9 @@ func (p *player) send(r *request, nowNanos int64) {
 
 // complete accounts for a reply, and sends what was waiting for it.
 func (p *player) complete(r *request, outcome traces.Outcome, nowNanos int64) {
+	if p.Guard != nil {
+		p.Guard.Answered(r.Op, outcome)
+	}
 	p.count(r, outcome, nowNanos)
 	route, keyHash := p.routeOf(r), r.KeyHash
 	route.unanswered--

@@ -7,11 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 	"time"
 
 	"github.com/slablab/slablab/internal/player"
 	"github.com/slablab/slablab/internal/remote"
+	"github.com/slablab/slablab/internal/spare"
 	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/sim"
 	"github.com/slablab/slablab/sim/play"
@@ -19,7 +21,9 @@ import (
 )
 
 const (
-	scanRows = 2048
+	scanRows       = 2048
+	maxConnections = 1000
+	maxTick        = time.Second
 	// longestUptime is sim's bound; an empty server changes little after a day.
 	longestUptime = 48 * time.Hour
 )
@@ -36,10 +40,11 @@ type Trace interface {
 type Options struct {
 	// Address is the server's HOST:PORT or Unix socket.
 	Address string
-	// Force allows writing to a server that holds items.
+	// Force allows writing to a server that is in use.
 	Force bool
-	// Open opens the trace from its start. It is called for each stage.
-	Open func() (Trace, error)
+	// Paths are the trace's files. Open opens it from its start, for each stage.
+	Paths []string
+	Open  func() (Trace, error)
 	// Overrides are flags that win over what the server reports.
 	Overrides []string
 	// Replay is the prediction's options, but for Server and Uptime. The player follows its
@@ -77,11 +82,14 @@ type prediction struct {
 // anything is written to the server. The prediction comes last, since the play
 // reveals two of its inputs: the server's classes, and its age at the first row.
 func Run(ctx context.Context, o Options) (*Comparison, error) {
-	before, err := o.inspectUnused(ctx)
+	if err := o.check(); err != nil {
+		return nil, err
+	}
+	claim, err := spare.Take(ctx, o.Address, o.Force)
 	if err != nil {
 		return nil, err
 	}
-	config, notes, err := remote.ConfigOf(before, o.Overrides...)
+	config, notes, err := remote.ConfigOf(claim.Before, o.Overrides...)
 	if err != nil {
 		return nil, err
 	}
@@ -93,11 +101,11 @@ func Run(ctx context.Context, o Options) (*Comparison, error) {
 	if err != nil {
 		return nil, err
 	}
-	if before, err = o.inspectUnused(ctx); err != nil { // a long trace gave others time to write
+	if claim, err = spare.Take(ctx, o.Address, o.Force); err != nil { // a long trace gave others time to come
 		return nil, err
 	}
 	o.Starting(span)
-	played, playedHash, err := o.play(ctx)
+	played, playedHash, err := o.play(ctx, claim)
 	if err != nil {
 		return nil, err
 	}
@@ -106,7 +114,7 @@ func Run(ctx context.Context, o Options) (*Comparison, error) {
 		return nil, err
 	}
 
-	config, classNotes := o.fitClasses(config, before, after)
+	config, classNotes := o.fitClasses(config, claim.Before, after)
 	o.Replay.Uptime = min(max(played.Start.Sub(started), 0), longestUptime)
 	predicted, err := o.predict(ctx, config)
 	if err != nil {
@@ -115,12 +123,31 @@ func Run(ctx context.Context, o Options) (*Comparison, error) {
 	if predicted.trace.Hash != playedHash {
 		return nil, errors.New("the trace changed between the play and the prediction; verify a copy that nothing writes to")
 	}
-	c := compare(predicted, played, before, after)
-	c.Warnings = append(append(c.Warnings, notes...), classNotes...)
+	c := compare(predicted, played, claim.Before, after)
+	c.Warnings = append(c.Warnings, slices.Concat(claim.Warnings(), notes, classNotes)...)
 	if o.Tick > 0 { // it would be that of the batches
 		c.Measured.Latency = nil
 	}
 	return c, nil
+}
+
+func (o *Options) check() error {
+	switch {
+	case o.Address == "":
+		return errors.New("verify writes to a server, so it has no default: name one that you can spare with --against HOST:PORT")
+	case o.Connections < 1 || o.Connections > maxConnections:
+		return fmt.Errorf("--connections %d: give from 1 to %d", o.Connections, maxConnections)
+	case o.Tick < 0 || o.Tick > maxTick:
+		return fmt.Errorf("--tick %v: give from 0 to %v", o.Tick, maxTick)
+	case o.Replay.Warmup < 0 || o.Replay.FillTTL < 0:
+		return errors.New("--warmup and --fill-ttl cannot be negative")
+	}
+	for _, path := range o.Paths {
+		if info, err := os.Stat(path); path == "-" || err == nil && !info.Mode().IsRegular() && !info.IsDir() {
+			return errors.New("verify reads its trace more than once, so it cannot take a pipe; save the trace first with slablab trace convert")
+		}
+	}
+	return nil
 }
 
 // fitClasses never fails: the measurement took real time, and is worth showing.
@@ -139,9 +166,6 @@ func (o *Options) fitClasses(config server.Config, before, after *remote.Status)
 
 // scan reads the whole trace, and returns the time of its last row.
 func (o *Options) scan(ctx context.Context) (span time.Duration, err error) {
-	if o.Replay.Warmup < 0 || o.Replay.FillTTL < 0 {
-		return 0, errors.New("--warmup and --fill-ttl cannot be negative")
-	}
 	trace, err := o.Open()
 	if err != nil {
 		return 0, err
@@ -169,14 +193,6 @@ func (o *Options) choseClasses(s *remote.Status, config server.Config) bool {
 	return err != nil || !slices.Equal(reported.ChunkSizes(), config.ChunkSizes())
 }
 
-func (o *Options) inspectUnused(ctx context.Context) (*remote.Status, error) {
-	s, err := remote.Inspect(ctx, o.Address)
-	if err != nil {
-		return nil, err
-	}
-	return s, s.CheckEmpty(o.Force)
-}
-
 func (o *Options) predict(ctx context.Context, config server.Config) (*prediction, error) {
 	trace, err := o.Open()
 	if err != nil {
@@ -189,13 +205,13 @@ func (o *Options) predict(ctx context.Context, config server.Config) (*predictio
 	return &prediction{result, config, trace.Info()}, err
 }
 
-func (o *Options) play(ctx context.Context) (_ *player.Result, traceHash string, err error) {
+func (o *Options) play(ctx context.Context, claim *spare.Claim) (_ *player.Result, traceHash string, err error) {
 	trace, err := o.Open()
 	if err != nil {
 		return nil, "", err
 	}
 	defer func() { _ = trace.Close() }() // it was only read
-	result, err := player.Play(ctx, o.Address, reporting{trace, "playing", o.Progress}, player.Options{
+	result, err := claim.Play(ctx, reporting{trace, "playing", o.Progress}, player.Options{
 		Script: play.Options{Fill: o.Replay.Fill, FillTTL: o.Replay.FillTTL, Connections: o.Connections},
 		Warmup: o.Replay.Warmup, Tick: o.Tick, Window: o.Window,
 	})
