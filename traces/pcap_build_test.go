@@ -66,12 +66,13 @@ type link struct {
 var (
 	zeros = func(n int) string { return string(make([]byte, n)) }
 	links = map[string]link{
-		"Ethernet": {layers.LinkTypeEthernet, zeros(12) + "\x08\x00", zeros(12) + "\x86\xdd"},
-		"VLAN":     {layers.LinkTypeEthernet, zeros(12) + "\x81\x00\x00\x05\x08\x00", zeros(12) + "\x81\x00\x00\x05\x86\xdd"},
-		"loopback": {layers.LinkTypeNull, "\x02\x00\x00\x00", "\x1e\x00\x00\x00"},
-		"cooked":   {layers.LinkTypeLinuxSLL, "\x00\x00\x03\x04\x00\x06" + zeros(8) + "\x08\x00", "\x00\x00\x03\x04\x00\x06" + zeros(8) + "\x86\xdd"},
-		"cooked 2": {layers.LinkTypeLinuxSLL2, "\x08\x00" + zeros(6) + "\x03\x04\x00\x06" + zeros(8), "\x86\xdd" + zeros(6) + "\x03\x04\x00\x06" + zeros(8)},
-		"raw":      {layers.LinkTypeRaw, "", ""},
+		"Ethernet":  {layers.LinkTypeEthernet, zeros(12) + "\x08\x00", zeros(12) + "\x86\xdd"},
+		"VLAN":      {layers.LinkTypeEthernet, zeros(12) + "\x81\x00\x00\x05\x08\x00", zeros(12) + "\x81\x00\x00\x05\x86\xdd"},
+		"loopback":  {layers.LinkTypeNull, "\x02\x00\x00\x00", "\x1e\x00\x00\x00"},
+		"cooked":    {layers.LinkTypeLinuxSLL, "\x00\x00\x03\x04\x00\x06" + zeros(8) + "\x08\x00", "\x00\x00\x03\x04\x00\x06" + zeros(8) + "\x86\xdd"},
+		"cooked 2":  {layers.LinkTypeLinuxSLL2, "\x08\x00" + zeros(6) + "\x03\x04\x00\x06" + zeros(8), "\x86\xdd" + zeros(6) + "\x03\x04\x00\x06" + zeros(8)},
+		"raw":       {layers.LinkTypeRaw, "", ""},
+		"raw as 12": {12, "", ""},
 	}
 )
 

@@ -39,6 +39,17 @@ var talks = map[string]talk{
 			"get x 0 miss", "gat a 2 ttl=9 hit", "cas a 1 miss", "decr n 0 hit", "delete a 0 hit",
 		},
 	},
+	"meta flags": {
+		"mg a N30 v\r\nmg a N30 v\r\nmd a x F4 T9\r\nmd a I T30\r\nms b 2 MA N30\r\nhi\r\nms b 2 MA C7\r\nhi\r\nme b\r\nme x\r\n" +
+			"ma n N30 J100 T9\r\nms b 600 MA q\r\n" + strings.Repeat("v", 600) + "\r\nmd b q O1\r\nmd n q O2\r\ngat -1 a\r\n",
+		"VA 0 W\r\n\r\nVA 0 Z\r\n\r\nHD\r\nHD\r\nHD\r\nEX\r\nME b exp=30 la=0 cas=9 fetch=no cls=1 size=62\r\nEN\r\n" +
+			"HD\r\nSERVER_ERROR object too large for cache\r\nNF O1\r\nVALUE a 4 0\r\n\r\nEND\r\n",
+		[]string{
+			"add a 0 ttl=30", "get a 0 hit", "get a 0 hit", "replace a 0 flags=4 ttl=9 hit", "touch a 0 ttl=30 hit",
+			"add b 0 ttl=30", "append b 2 hit", "cas b 2 miss", "add n 3 ttl=30", "incr n 0 hit", "touch n 0 ttl=9",
+			"append b 600 failed", "delete b 0", "delete b 0 miss", "delete n 0 hit", "gat a 0 flags=4 ttl=1 hit", "delete a 0",
+		},
+	},
 	"binary": {
 		binaryFrame(0x80, 0x11, 0, 0, "\x00\x00\x00\x07\x00\x00\x00\x3c", "a", "hello") +
 			binaryFrame(0x80, 0x0d, 0, 0, "", "x", "") + binaryFrame(0x80, 0x0d, 0, 0, "", "a", "") + binaryFrame(0x80, 0x0a, 0, 0, "", "", "") +
@@ -106,6 +117,23 @@ func TestPcapFaults(t *testing.T) {
 			get := binaryFrame(0x80, 0, 0, 0, "", "b", "")
 			return w.ask("the end of a value").reply(binaryFrame(0x81, 1, 0, 0, "", "", "")).ask(get).reply(binaryFrame(0x81, 0, 0, 0, zeros(4), "", "hi")).pcap()
 		}, []string{"get b 2 hit"}, nil},
+		"starts inside a value that holds commands": {func(w *wire) []byte {
+			return w.ask("get secret\r\nand\nget more\r\ndelete this\r\nthe end\r\nget b\r\n").reply("STORED\r\n" + hit).pcap()
+		}, []string{"get b 2 hit"}, nil},
+		"starts inside a text value that holds a frame": {func(w *wire) []byte {
+			return w.ask(binaryFrame(0x80, 0, 0, 0, "", "secret", "") + "\r\nget b\r\n").reply("STORED\r\n" + hit).pcap()
+		}, []string{"get b 2 hit"}, nil},
+		"starts inside the segment of a binary pipeline": {func(w *wire) []byte {
+			get, found := binaryFrame(0x80, 0, 0, 7, "", "b", ""), binaryFrame(0x81, 0, 0, 7, zeros(4), "", "hi")
+			return w.ask("\x80" + zeros(30) + get[:9]).ask(get[9:]).reply(binaryFrame(0x81, 0, 0, 6, zeros(4), "", value)[5:] + found).pcap()
+		}, []string{"get b 2 hit"}, nil},
+		"requests that change nothing": {func(w *wire) []byte {
+			w.ask("md a x\r\nmd a C5\r\nmd a I\r\nflush_all\r\nmg b u s\r\n")
+			return w.reply("CLIENT_ERROR invalid or duplicate flag\r\nEX\r\nHD\r\nCLIENT_ERROR flush_all not allowed\r\nHD s2\r\n").pcap()
+		}, []string{"get b 2 hit"}, []string{"malformed or forbidden: 2", "did not match: 1", "stale: 1", "u flag"}},
+		"a reply that fits two quiet requests": {func(w *wire) []byte {
+			return w.ask("mg a v q\r\nmg b v q\r\nmn\r\n").reply("VA 2\r\nhi\r\nMN\r\n").pcap()
+		}, []string{"get a 2 hit", "get b 0 miss"}, []string{"credited to the first: 1"}},
 		"starts with a reply": {func(w *wire) []byte {
 			return w.reply(hit).ask("get b\r\n").reply("END\r\n").pcap()
 		}, []string{"get b 0 miss"}, nil},

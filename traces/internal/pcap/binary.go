@@ -3,6 +3,8 @@ package pcap
 import (
 	"bytes"
 	"encoding/binary"
+	"math"
+	"strconv"
 
 	"github.com/slablab/slablab/traces/internal/row"
 )
@@ -13,6 +15,10 @@ const (
 	frameHeaderBytes = 24
 
 	statusOK, statusNotFound, statusExists, statusNotStored = 0, 1, 2, 5
+	statusTooLarge, statusNoMemory                          = 3, 0x82
+	statusInvalid, statusForbidden, statusUnknownCommand    = 4, 0x20, 0x81
+
+	opcodeNoop = 0x0a
 )
 
 // binaryCommand describes an opcode that is about items.
@@ -62,6 +68,36 @@ func parseFrame(data []byte) (frameHeader, bool) {
 		value >= 0 && value <= row.MaxValueBytes
 }
 
+// isWellFormedRequest holds a request to the lengths that its opcode demands.
+func (f frameHeader) isWellFormedRequest() bool {
+	command, aboutItems := binaryCommands[f.opcode]
+	extrasBytes := 0
+	switch op := command.op; {
+	case !aboutItems:
+		return f.opcode == opcodeNoop && f.keyBytes+f.extrasBytes == 0 && f.valueBytes == 0 && !f.hasCAS
+	case op == row.Flush:
+		return false // too costly to believe on so few bytes
+	case op.IsStore() && !extends(op):
+		extrasBytes = 8
+	case counts(op):
+		extrasBytes = 20
+	case op == row.Touch || op == row.Gat:
+		extrasBytes = 4
+	}
+	return f.keyBytes > 0 && f.extrasBytes == extrasBytes && (command.op.IsStore() || f.valueBytes == 0)
+}
+
+func (f frameHeader) answers(w *call) bool {
+	return w.family == frame && w.opcode == f.opcode && w.tag == uint64(f.opaque)
+}
+
+func (s *stream) magic() byte {
+	if s.fromServer {
+		return replyMagic
+	}
+	return requestMagic
+}
+
 // frame is message for the binary protocol.
 func (s *stream) frame(f frameHeader, data []byte) int {
 	keyStart := frameHeaderBytes + f.extrasBytes
@@ -70,11 +106,12 @@ func (s *stream) frame(f frameHeader, data []byte) int {
 		return 0
 	}
 	c := s.connection
-	c.binary, s.synced, s.skipBytes = true, true, int64(f.valueBytes)
+	s.synced, s.skipBytes = true, int64(f.valueBytes)
 	if extras, key := data[frameHeaderBytes:keyStart], data[keyStart:end]; s.fromServer {
 		c.frameReply(f, extras, key)
 	} else {
 		c.frameRequest(f, extras, key)
+		c.understood(binaryProtocol)
 	}
 	return end
 }
@@ -92,6 +129,7 @@ func (c *connection) frameRequest(f frameHeader, extras, key []byte) {
 	if !aboutItems || command.op == row.Flush {
 		key = nil
 	}
+	isSet := command.op == row.Set
 	if f.hasCAS && command.op >= row.Set && command.op <= row.Replace {
 		command.op = row.Cas
 	}
@@ -101,6 +139,11 @@ func (c *connection) frameRequest(f frameHeader, extras, key []byte) {
 	case command.op.IsStore():
 		sent.ValueBytes, sent.Flags = f.valueBytes, extra(extras, 0)
 		sent.setExpiry(int64(extra(extras, 4)))
+		sent.failureDeletes = isSet && f.hasCAS
+	case counts(command.op) && len(extras) == 20 && extra(extras, 16) != math.MaxUint32:
+		var digits [20]byte
+		initial := strconv.AppendUint(digits[:0], binary.BigEndian.Uint64(extras[8:]), 10)
+		sent.createOnMiss(uint32(len(initial)), int64(extra(extras, 16)))
 	case command.op >= row.Touch:
 		sent.setExpiry(int64(extra(extras, 0)))
 	}
@@ -118,10 +161,17 @@ func (c *connection) frameRequest(f frameHeader, extras, key []byte) {
 }
 
 func (c *connection) frameReply(f frameHeader, extras, key []byte) {
-	answered := c.answer(func(w *call) bool {
-		return w.family == frame && w.opcode == f.opcode && w.tag == uint64(f.opaque) &&
-			(!w.echoes || len(key) == 0 || bytes.Equal(w.Key, key))
-	})
+	matches := func(w *call) bool {
+		// Success is reported to a quiet command only if it reads, and a miss only if it does not.
+		silent := w.quiet && (f.status == statusOK && !w.Op.IsRead() || f.status == statusNotFound && w.Op.IsRead())
+		return f.answers(w) && !silent && (!w.echoes || len(key) == 0 || bytes.Equal(w.Key, key))
+	}
+	var answered *call
+	if len(key) > 0 || f.opaque != 0 {
+		answered = c.answer(matches)
+	} else {
+		answered = c.answerUnnamed(matches)
+	}
 	if answered == nil {
 		return
 	}
@@ -131,7 +181,13 @@ func (c *connection) frameReply(f frameHeader, extras, key []byte) {
 			answered.ValueBytes, answered.Flags = f.valueBytes, extra(extras, 0)
 		}
 	case statusNotFound, statusExists, statusNotStored:
-		answered.Outcome = row.Miss
+		if answered.Outcome = row.Miss; f.status == statusExists && answered.Op != row.Cas && answered.Op != row.Add {
+			answered.verdict = otherCAS
+		}
+	case statusTooLarge, statusNoMemory:
+		answered.Outcome, answered.verdict = row.Failed, noRoom
+	case statusInvalid, statusForbidden, statusUnknownCommand:
+		answered.Outcome, answered.verdict = row.Failed, refused
 	default:
 		answered.Outcome = row.Failed
 	}

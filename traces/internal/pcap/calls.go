@@ -2,12 +2,17 @@ package pcap
 
 import (
 	"container/list"
+	"slices"
 
 	"github.com/slablab/slablab/traces/internal/row"
 )
 
-// maxSearchCalls bounds the search for the request that a reply answers.
-const maxSearchCalls = 1 << 14
+const (
+	// maxSearchCalls bounds the search for the request that a reply answers.
+	maxSearchCalls = 1 << 14
+	// maxUnseenCalls is how many requests may be under way, unseen, at a hole or when a connection is joined.
+	maxUnseenCalls = 1024
+)
 
 // family is the kind of reply that a call can get.
 type family uint8
@@ -29,14 +34,19 @@ type call struct {
 	family     family
 	group      uint64 // shared by the keys of a multi-get
 	tag        uint64 // the opaque value that its reply repeats
-	opcode     byte
+	opcode     byte   // binary, or a meta command's second letter
+	effects
 
-	awaited bool
-	hidden  bool        // not a row of the trace
-	quiet   bool        // it may get no reply
-	silence row.Outcome // what it means if it gets none
-	expired bool        // its expiry time had already passed
-	echoes  bool        // its reply has its key
+	awaited  bool
+	hidden   bool        // not a row of the trace
+	quiet    bool        // it may get no reply
+	silence  row.Outcome // what it means if it gets none
+	echoes   bool        // its reply has its key
+	doubtful bool        // it may be a piece of a value
+	stray    bool        // it has left the decoder's queue, though it is awaited
+
+	valued, bare bool // a meta command's success can be VA, can be HD
+	compares     bool // a meta command has a CAS value
 }
 
 // queue is first in, first out, and reuses its memory.
@@ -55,6 +65,8 @@ func (q *queue) push(c *call) {
 	q.calls = append(q.calls, c)
 }
 
+func (q *queue) dropNewest() { q.calls = q.calls[:len(q.calls)-1] }
+
 func (q *queue) pop() *call {
 	q.head++
 	return q.calls[q.head-1]
@@ -63,15 +75,23 @@ func (q *queue) pop() *call {
 // connection pairs the requests of one flow with its replies.
 type connection struct {
 	d                 *Decoder
-	flow              flow
+	flows             []flow // more than one if it is seen on both sides of address translation
 	client            uint32
 	place             *list.Element
 	requests, replies stream
-	text, binary      bool // which protocol it has been seen to speak
-	waiting           queue
-	endIsSpare        bool   // the get whose reply is under way has no key left waiting
-	openGroup         uint64 // of a run of quiet binary gets
-	openOp            row.Op
+	closed            bool
+	turn              uint32 // over UDP, how often the sender has changed
+
+	protocol        protocol
+	protocolSettled bool
+	proof           int // requests understood since the stream's place was guessed
+	doubtful        []*call
+
+	waiting    queue
+	unseen     int    // how many more replies may be to requests that were not seen
+	endIsSpare bool   // the get whose reply is under way has no key left waiting
+	openGroup  uint64 // of a run of quiet binary gets
+	openOp     row.Op
 }
 
 func (c *connection) close() {
@@ -80,9 +100,20 @@ func (c *connection) close() {
 		s.setPartial(nil)
 		c.d.bufferedBytes -= cap(s.partial)
 	}
+	c.trust()
 	c.giveUp()
 	c.d.byLastUse.Remove(c.place)
-	delete(c.d.connections, c.flow)
+	for _, f := range c.flows {
+		delete(c.d.connections, f)
+	}
+	c.closed = true
+}
+
+func (c *connection) streams(toServer bool) (sender, receiver *stream) {
+	if toServer {
+		return &c.requests, &c.replies
+	}
+	return &c.replies, &c.requests
 }
 
 // send queues a call that no reply is expected for yet.
@@ -103,6 +134,9 @@ func (c *connection) send(f family, op row.Op, key []byte) *call {
 		sent.hidden = true
 	}
 	sent.hidden = sent.hidden || d.packet.late
+	if sent.doubtful = c.inDoubt(); sent.doubtful {
+		c.doubtful = append(c.doubtful, sent)
+	}
 	d.calls.push(sent)
 	return sent
 }
@@ -112,42 +146,78 @@ func (c *connection) await(sent *call) {
 	c.waiting.push(sent)
 }
 
+func (c *connection) searchable() []*call {
+	return c.waiting.items()[:min(c.waiting.len(), maxSearchCalls)]
+}
+
 // answer takes the first waiting call that matches off the queue, with those
 // before it, which got no reply. It returns nil if none matches: the request
 // was sent before the capture began, or was lost.
 func (c *connection) answer(matches func(*call) bool) *call {
-	waiting := c.waiting.items()
-	for i, candidate := range waiting[:min(len(waiting), maxSearchCalls)] {
-		if !matches(candidate) {
-			continue
-		}
-		for _, passed := range waiting[:i] {
-			switch {
-			case passed.quiet:
-				passed.Outcome = passed.silence
-			case passed.group == candidate.group:
-				passed.Outcome = row.Miss
-			}
-			c.giveUpOnOldest()
-		}
-		c.waiting.pop().awaited = false
-		return candidate
+	waiting := c.searchable()
+	at := slices.IndexFunc(waiting, matches)
+	c.unseen = max(c.unseen-1, 0)
+	if at < 0 {
+		return nil
 	}
-	return nil
+	// It is likelier that the reply is to an unseen request than that one which is owed a reply got none.
+	owed := func(w *call) bool { return !w.quiet && !w.hidden && w.group != waiting[at].group }
+	if c.unseen > 0 && slices.ContainsFunc(waiting[:at], owed) {
+		return nil
+	}
+	if c.inDoubt() && c.requests.synced {
+		c.trust()
+	}
+	for _, passed := range waiting[:at] {
+		switch {
+		case passed.quiet:
+			passed.Outcome = passed.silence
+		case passed.group == waiting[at].group:
+			passed.Outcome = row.Miss
+		}
+		c.giveUpOnOldest()
+	}
+	return c.takeOldest()
 }
 
-// answerGroup gives a call, and what is left of its multi-get, one outcome.
+// answerUnnamed is answer for a reply that has neither key nor opaque value,
+// and so may be meant for any of a run of quiet calls or the loud one after it.
+func (c *connection) answerUnnamed(matches func(*call) bool) *call {
+	answered := c.answer(matches)
+	if answered == nil || !answered.quiet {
+		return answered
+	}
+	for _, later := range c.searchable() {
+		if matches(later) {
+			c.d.in.Count("replies that fit more than one quiet command, for want of a key or an opaque value, and were credited to the first", 1)
+			break
+		}
+		if !later.quiet {
+			break
+		}
+	}
+	return answered
+}
+
+// answerGroup settles a call, and what is left of its multi-get, alike.
 func (c *connection) answerGroup(first *call, outcome row.Outcome) {
 	first.Outcome = outcome
 	for c.waiting.len() > 0 && c.waiting.items()[0].group == first.group {
-		next := c.waiting.pop()
-		next.Outcome, next.awaited = outcome, false
+		next := c.takeOldest()
+		next.Outcome, next.verdict = outcome, first.verdict
 	}
 }
 
-func (c *connection) giveUpOnOldest() {
+func (c *connection) takeOldest() *call {
 	oldest := c.waiting.pop()
-	if oldest.awaited = false; oldest.Outcome == row.Unknown && !oldest.quiet && !oldest.hidden {
+	if oldest.awaited = false; oldest.stray {
+		c.d.strays--
+	}
+	return oldest
+}
+
+func (c *connection) giveUpOnOldest() {
+	if oldest := c.takeOldest(); oldest.Outcome == row.Unknown && !oldest.quiet && !oldest.hidden {
 		c.d.in.Count("requests with no reply in the capture, kept with no outcome and, for reads, no size", 1)
 	}
 }
@@ -155,21 +225,5 @@ func (c *connection) giveUpOnOldest() {
 func (c *connection) giveUp() {
 	for c.waiting.len() > 0 {
 		c.giveUpOnOldest()
-	}
-}
-
-// setExpiry reads memcached's expiry time: seconds from now up to 30 days, and a Unix time above that.
-func (c *call) setExpiry(expiry int64) {
-	const longestRelativeSeconds = 30 * 24 * 3600
-	past := expiry < 0
-	if expiry > longestRelativeSeconds {
-		expiry -= c.TimeNanos / 1e9
-		past = expiry <= 0
-	}
-	switch {
-	case !past:
-		c.TTLSeconds = uint32(min(expiry, 1<<31-1))
-	case c.Op != row.Flush:
-		c.expired = true
 	}
 }

@@ -31,6 +31,7 @@ type packet struct {
 	timeNanos    int64
 	late         bool
 	from, to     netip.AddrPort
+	ipID         uint16      // 0 in IPv6
 	tcp          *layers.TCP // nil for UDP
 	payload      []byte
 	missingBytes int // that followed payload on the wire
@@ -110,7 +111,9 @@ func (u *unwrapper) unwrap(frame rawFrame, out *packet) (err error) {
 		switch data = header.LayerPayload(); layer {
 		case layers.LayerTypeIPv4:
 			from, to, out.missingBytes = u.ip4.SrcIP, u.ip4.DstIP, max(int(u.ip4.Length)-len(u.ip4.Contents)-len(data), 0)
+			out.ipID = u.ip4.Id
 		case layers.LayerTypeIPv6:
+			out.ipID = 0
 			if from, to, out.missingBytes = u.ip6.SrcIP, u.ip6.DstIP, max(int(u.ip6.Length)-len(data), 0); u.ip6.HopByHop != nil {
 				out.missingBytes = 0
 			}

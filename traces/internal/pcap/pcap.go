@@ -1,16 +1,16 @@
 // Package pcap reads memcached's text, meta and binary protocols, over TCP and
 // UDP, out of pcap and pcapng captures (file.go) or packets as they come (live.go).
 //
-// Packets (packets.go) are put in order for each direction of a connection
-// (stream.go) and cut into messages (text.go, meta.go, binary.go). A request
-// becomes a call, which waits in one queue until its reply has supplied the
-// outcome and size (calls.go).
+// Packets are unwrapped (packets.go), given to their connection (flows.go,
+// twins.go), put in order for each direction (stream.go) and cut into messages
+// (messages.go; text.go, meta.go, binary.go). A request becomes a call, which
+// waits in one queue until its reply has supplied the outcome and size
+// (calls.go), and then becomes the rows that have its effect (rows.go).
 package pcap
 
 import (
 	"cmp"
 	"container/list"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -19,7 +19,6 @@ import (
 	"time"
 
 	"github.com/slablab/slablab/traces/internal/intake"
-	"github.com/slablab/slablab/traces/internal/row"
 )
 
 // Format is the format's name.
@@ -31,6 +30,8 @@ const (
 	maxConnections   = 100_000 // beyond it, the one idle longest is forgotten
 	maxWaitingCalls  = 1 << 18
 	replyWaitNanos   = 5e9
+	quietWaitNanos   = 1e9 // live, for a request that may get no reply
+	maxStrayCalls    = 4096
 	maxBufferedBytes = 128 << 20 // of all streams together
 )
 
@@ -53,23 +54,18 @@ type Decoder struct {
 	clients       uint32
 	udpClients    map[netip.AddrPort]uint32
 	bufferedBytes int
-	server        netip.Addr // the first seen
-	otherPorts    []int64    // payload packets by lower port, until one on the right port is seen
+	twins         twins
+	first         *connection // whose addresses are the server's
+	otherPorts    []int64     // payload packets by lower port, until one on the right port is seen
 
 	calls      queue // in order of request
 	spare      []*call
+	strays     int // calls that are awaited outside the queue
 	groups     uint64
 	lastGroup  uint64 // of the last request delivered
 	lastNanos  int64
 	firstNanos int64
 	requests   int64 // delivered
-}
-
-// flow names a connection, or one exchange over UDP.
-type flow struct {
-	client, server netip.AddrPort
-	udp            bool
-	udpRequestID   uint16
 }
 
 // NewDecoder reads the traffic to and from port, or 11211 if it is 0.
@@ -91,7 +87,7 @@ func (d *Decoder) isServerPort(port uint16) bool { return slices.Contains(d.port
 
 // Decode implements intake.Decoder.
 func (d *Decoder) Decode(block *intake.Block) error {
-	for idle := false; !block.Full(); {
+	for idle := false; len(block.Rows)+maxRowsPerCall <= intake.BlockRows; {
 		switch {
 		case d.calls.len() > 0 && d.isDue(d.calls.items()[0]):
 			d.deliver(block, d.calls.pop())
@@ -111,28 +107,32 @@ func (d *Decoder) Decode(block *intake.Block) error {
 }
 
 func (d *Decoder) isDue(c *call) bool {
-	return !c.awaited || d.calls.len() > maxWaitingCalls || d.nowNanos-c.TimeNanos > replyWaitNanos
+	wait := int64(replyWaitNanos)
+	switch {
+	case !c.awaited && !c.doubtful:
+		return true
+	case c.hidden && !c.doubtful && d.strays < maxStrayCalls:
+		return true
+	case d.live && (c.quiet || !c.awaited):
+		wait = quietWaitNanos
+	}
+	return d.calls.len() > maxWaitingCalls || d.nowNanos-c.TimeNanos > wait
 }
 
 func (d *Decoder) deliver(block *intake.Block, c *call) {
-	if c.awaited {
+	if c.doubtful {
+		c.connection.trust()
+	}
+	if c.awaited && c.hidden && d.strays < maxStrayCalls {
+		c.stray = true // a dump or a watch must not hold up the requests behind it
+		d.strays++
+		return
+	}
+	for c.awaited {
 		c.connection.giveUpOnOldest()
 	}
 	if !c.hidden {
-		request := block.Add()
-		if *request = c.Request; c.expired {
-			request.Op, request.ValueBytes, request.TTLSeconds = row.AlreadyExpired(c.Op, c.ValueBytes)
-		}
-		if request.Key = nil; len(c.Key) > 0 {
-			request.Key = d.in.Key(block, c.Key)
-		}
-		if request.Continues = c.group == d.lastGroup; request.Continues {
-			request.TimeNanos = d.lastNanos
-		}
-		if d.requests++; d.requests == 1 {
-			d.firstNanos = request.TimeNanos
-		}
-		d.lastGroup, d.lastNanos = c.group, request.TimeNanos
+		d.addRows(block, c)
 	}
 	c.connection = nil
 	d.spare = append(d.spare, c)
@@ -169,77 +169,6 @@ func (d *Decoder) readPacket() (idle bool) {
 	return false
 }
 
-func (d *Decoder) route(p *packet) {
-	f, toServer := flow{client: p.from, server: p.to, udp: p.tcp == nil}, d.isServerPort(p.to.Port())
-	if !toServer {
-		f.client, f.server = p.to, p.from
-	}
-	if !d.isServerPort(f.server.Port()) {
-		d.countOtherPort(p)
-		return
-	}
-	if f.udp {
-		if len(p.payload) < udpHeaderBytes {
-			return
-		}
-		f.udpRequestID = binary.BigEndian.Uint16(p.payload)
-	}
-	c := d.connections[f]
-	if c != nil && !f.udp && toServer && p.tcp.SYN && p.tcp.Seq+1 != c.requests.next {
-		c.close() // the port is used again
-		c = nil
-	}
-	if c == nil {
-		if !f.udp && !p.tcp.SYN && len(p.payload)+p.missingBytes == 0 {
-			return
-		}
-		c = d.open(f)
-	}
-	d.byLastUse.MoveToBack(c.place)
-	sender, receiver := &c.requests, &c.replies
-	if !toServer {
-		sender, receiver = receiver, sender
-	}
-	if f.udp {
-		sender.addDatagram(p)
-		return
-	}
-	if p.tcp.ACK {
-		receiver.acknowledge(p.tcp.Ack)
-	}
-	sender.addSegment(p)
-}
-
-func (d *Decoder) open(f flow) *connection {
-	if len(d.connections) == maxConnections {
-		d.byLastUse.Front().Value.(*connection).close()
-	}
-	if !d.server.IsValid() {
-		d.server = f.server.Addr()
-	} else if d.server != f.server.Addr() && !d.live {
-		d.in.Warn("the capture has traffic to several addresses, all taken as one server: if they are not, pick one with tcpdump -r IN -w OUT host ADDRESS")
-	}
-	c := &connection{d: d, flow: f, client: d.clientNumber(f)}
-	c.requests.connection, c.replies.connection, c.replies.fromServer = c, c, true
-	c.place, d.connections[f] = d.byLastUse.PushBack(c), c
-	return c
-}
-
-// clientNumber counts connections, and UDP sockets, in order of appearance.
-func (d *Decoder) clientNumber(f flow) uint32 {
-	if f.udp {
-		if number, ok := d.udpClients[f.client]; ok {
-			return number
-		}
-		if len(d.udpClients) == maxConnections {
-			clear(d.udpClients)
-		}
-		d.udpClients[f.client] = d.clients
-	}
-	d.clients++
-	return d.clients - 1
-}
-
 func (d *Decoder) countOtherPort(p *packet) {
 	if d.requests > 0 || len(p.payload) == 0 {
 		return
@@ -254,7 +183,7 @@ func (d *Decoder) countOtherPort(p *packet) {
 
 func (d *Decoder) noRequests() error {
 	switch {
-	case d.server.IsValid():
+	case d.first != nil:
 		return fmt.Errorf("the traffic on port %d holds no memcached request: it must not be encrypted, and must be captured whole (tcpdump -s 0) in both directions", d.ports[0])
 	case d.unknownLink != nil:
 		return d.unknownLink

@@ -13,21 +13,23 @@ const (
 	maxHeldBytes    = 4 << 20
 	maxHeldSegments = 2048
 	maxHoldNanos    = 2e9
-
-	maxLineBytes = 1 << 20
 )
 
 // stream is one direction of a connection: it puts segments in order and cuts
 // them into messages, passing over values without keeping them.
 //
-// gopacket's reassembler learns of a lost packet only by timing out. Here the
-// other side's acknowledgement settles it at once, which keeps the replies that
-// follow matched with their requests; and a loss inside a value costs nothing.
+// gopacket's reassembly package cannot serve. It records acknowledgements but
+// passes a hole only when flushed by age or out of pages, so requests behind a
+// lost packet would come after their replies; here the other side's
+// acknowledgement settles the hole at once. It also takes a segment's length
+// from the bytes captured, so each packet cut by a snapshot length would be
+// such a hole, where here a loss inside a value costs nothing.
 type stream struct {
 	connection *connection
 	fromServer bool
 
 	started   bool
+	first     uint32    // sequence number
 	next      uint32    // sequence number, or for UDP datagram number
 	held      []segment // beyond next, in order
 	heldBytes int
@@ -47,13 +49,24 @@ type segment struct {
 
 func (s *stream) ahead(seq uint32) int { return int(int32(seq - s.next)) }
 
+// begin notes that the next byte is the first of a message.
+func (s *stream) begin() {
+	s.setPartial(nil)
+	if s.synced, s.skipBytes = true, 0; !s.fromServer {
+		s.connection.trust()
+		s.connection.unseen = 0
+	}
+}
+
 func (s *stream) addSegment(p *packet) {
 	incoming := segment{p.tcp.Seq, p.payload, p.missingBytes, p.tcp.FIN}
 	if p.tcp.SYN {
 		incoming.seq++
 	}
 	if !s.started {
-		s.started, s.next, s.synced = true, incoming.seq, p.tcp.SYN
+		if s.started, s.first, s.next = true, incoming.seq, incoming.seq; p.tcp.SYN {
+			s.begin()
+		}
 	}
 	if len(p.payload)+p.missingBytes == 0 && !p.tcp.FIN {
 		return
@@ -132,8 +145,7 @@ func (s *stream) addDatagram(p *packet) {
 	number := uint32(binary.BigEndian.Uint16(p.payload[2:]))
 	switch {
 	case number == 0:
-		s.setPartial(nil)
-		s.synced, s.skipBytes = true, 0
+		s.begin()
 	case number != s.next:
 		s.loseTrack()
 	}
@@ -157,91 +169,12 @@ func (s *stream) loseTrack() {
 		d.in.Count("holes in the capture, from dropped or truncated packets, where requests may be missing (tcpdump -s 0 -B 65536 helps)", 1)
 	}
 	s.setPartial(nil)
-	s.synced, s.skipBytes = false, 0
+	s.synced, s.skipBytes, s.connection.unseen = false, 0, maxUnseenCalls
 	if s.fromServer {
 		s.connection.endIsSpare = false
 		s.connection.giveUp()
-	}
-}
-
-func (s *stream) setPartial(rest []byte) {
-	d := s.connection.d
-	d.bufferedBytes -= cap(s.partial)
-	if s.partial = append(s.partial[:0], rest...); len(rest) == 0 && cap(s.partial) > 1024 {
-		s.partial = nil
-	}
-	d.bufferedBytes += cap(s.partial)
-}
-
-func (s *stream) feed(data []byte) {
-	d := s.connection.d
-	if !s.synced && len(data) >= frameHeaderBytes && s.startsFrame(data) {
-		if _, ok := parseFrame(data); ok {
-			s.setPartial(nil) // it was the end of a binary value, not the start of a line
-		}
-	}
-	if len(s.partial) > 0 {
-		unfinishedLine := !s.connection.binary && !s.startsFrame(s.partial) && bytes.IndexByte(data, '\n') < 0
-		d.bufferedBytes -= cap(s.partial)
-		s.partial = append(s.partial, data...)
-		d.bufferedBytes += cap(s.partial)
-		if data = s.partial; unfinishedLine && len(data) <= maxLineBytes && d.bufferedBytes <= maxBufferedBytes {
-			return
-		}
-	}
-	for len(data) > 0 {
-		n := int(min(s.skipBytes, int64(len(data))))
-		if s.skipBytes -= int64(n); n == 0 {
-			if n = s.message(data); n == 0 {
-				break
-			}
-		}
-		data = data[n:]
-	}
-	if len(data) > maxLineBytes || len(data) > 0 && d.bufferedBytes > maxBufferedBytes {
-		s.loseTrack()
-		return
-	}
-	s.setPartial(data)
-}
-
-// message handles the message that data begins with and returns its length,
-// without its value, or 0 if more is needed.
-func (s *stream) message(data []byte) int {
-	c := s.connection
-	if s.startsFrame(data) {
-		if len(data) < frameHeaderBytes {
-			return 0
-		}
-		if f, ok := parseFrame(data); ok {
-			return s.frame(f, data)
-		}
-	}
-	if c.binary {
-		// The next segment is the likeliest place for a frame to begin.
-		if s.synced {
-			s.loseTrack()
-		}
-		return len(data)
-	}
-	end := bytes.IndexByte(data, '\n')
-	if end < 0 {
-		return 0
-	}
-	if line := words(bytes.TrimSuffix(data[:end], []byte("\r"))); s.fromServer {
-		c.textReply(line)
 	} else {
-		c.textRequest(line)
+		s.connection.trust() // what came before the hole stands
+		s.connection.proof = 0
 	}
-	return end + 1
-}
-
-func (s *stream) startsFrame(data []byte) bool {
-	if s.connection.text {
-		return false
-	}
-	if s.fromServer {
-		return data[0] == replyMagic
-	}
-	return data[0] == requestMagic
 }

@@ -54,25 +54,43 @@ var textCommands = func() map[string]row.Op {
 	return commands
 }()
 
-func (c *connection) textRequest(line words) {
+// textRequest reports whether line is a command.
+func (c *connection) textRequest(line words) bool {
 	command := line.next()
-	understood := false
+	var understood bool
 	switch op, known := textCommands[string(command)]; {
 	case known && op.IsRead():
 		understood = c.getRequest(op, line)
 	case known:
 		understood = c.updateRequest(op, line)
-	case len(command) == 2 && command[0] == 'm':
+	case len(command) == 2 && command[0] == 'm' && command[1] != 'n':
 		understood = c.metaRequest(command[1], line)
+	default:
+		understood = c.otherRequest(command, line)
 	}
-	switch {
-	case understood:
-		c.requests.synced, c.text = true, true
-	case string(command) == "stats":
-		c.await(c.send(listing, row.Get, nil))
-	case c.requests.synced && string(command) != "quit" && !line.endsInNoreply():
+	if understood {
+		c.understood(textProtocol)
+	} else if !c.retract() && !line.endsInNoreply() {
+		c.protocol = textProtocol
 		c.await(c.send(other, row.Get, nil)) // its reply must not be taken for another's
 	}
+	return understood
+}
+
+// otherRequest handles the commands that are not about items.
+func (c *connection) otherRequest(command []byte, line words) bool {
+	switch string(command) {
+	case "quit":
+	case "stats", "lru_crawler":
+		c.await(c.send(listing, row.Get, nil))
+	case "mn", "version", "verbosity", "watch", "slabs", "lru", "cache_memlimit":
+		if !line.endsInNoreply() {
+			c.await(c.send(other, row.Get, nil))
+		}
+	default:
+		return false
+	}
+	return true
 }
 
 func (c *connection) getRequest(op row.Op, line words) bool {
@@ -126,15 +144,19 @@ func (c *connection) updateRequest(op row.Op, line words) bool {
 	if op.IsStore() {
 		c.requests.skipValue(size)
 	}
-	if !noreply {
-		c.await(sent)
+	if noreply {
+		return true
+	}
+	if c.await(sent); op.IsStore() && len(key) > row.MaxKeyBytes {
+		c.await(c.send(other, row.Get, nil)) // the server takes the value for a command
 	}
 	return true
 }
 
 func (s *stream) skipValue(size uint32) { s.skipBytes = int64(size) + int64(len("\r\n")) }
 
-func (c *connection) textReply(line words) {
+// textReply reports whether line is a reply.
+func (c *connection) textReply(line words) bool {
 	status, endIsSpare := line.next(), c.endIsSpare
 	c.endIsSpare = false
 	switch string(status) {
@@ -148,9 +170,7 @@ func (c *connection) textReply(line words) {
 			c.answerGroup(first, row.Miss)
 		}
 	case "ERROR", "CLIENT_ERROR", "SERVER_ERROR":
-		if first := c.answer(func(*call) bool { return true }); first != nil {
-			c.answerGroup(first, row.Failed)
-		}
+		c.errorReply(status, line)
 	case "STORED":
 		c.statusReply(row.Hit, row.Op.IsStore)
 	case "NOT_STORED", "EXISTS":
@@ -165,15 +185,41 @@ func (c *connection) textReply(line words) {
 		if answered := c.answer(func(w *call) bool { return w.family <= listing || w.Op == row.Flush }); answered != nil {
 			answered.Outcome = row.Hit
 		}
-	case "VA", "HD", "EN", "NS", "EX", "NF":
+	case "VA", "HD", "EN", "NS", "EX", "NF", "ME":
 		c.metaReply(status, line)
 	default:
 		if len(status) == 0 || len(bytes.Trim(status, "0123456789")) > 0 {
-			return
+			return false
 		}
-		c.statusReply(row.Hit, func(op row.Op) bool { return op == row.Incr || op == row.Decr })
+		c.statusReply(row.Hit, counts)
 	}
 	c.replies.synced = true
+	return true
+}
+
+func counts(op row.Op) bool { return op == row.Incr || op == row.Decr }
+
+// errorReply has only the error's words to find its request by.
+func (c *connection) errorReply(status []byte, cause words) {
+	says := func(text string) bool { return bytes.Contains(cause, []byte(text)) }
+	fits, verdict := func(*call) bool { return true }, served
+	switch {
+	case string(status) == "ERROR":
+		fits, verdict = func(w *call) bool { return !w.quiet }, refused
+	case says("non-numeric"):
+		fits = func(w *call) bool { return counts(w.Op) }
+	case string(status) == "CLIENT_ERROR":
+		verdict = refused
+	case says("too large"):
+		const leastItemMaxBytes = 512 // of the value, at -I 1k
+		fits, verdict = func(w *call) bool { return w.Op.IsStore() && w.ValueBytes >= leastItemMaxBytes }, noRoom
+	case says("storing object"):
+		fits, verdict = func(w *call) bool { return w.Op.IsStore() }, noRoom
+	}
+	if first := c.answerUnnamed(fits); first != nil {
+		first.verdict = verdict
+		c.answerGroup(first, row.Failed)
+	}
 }
 
 func (c *connection) statusReply(outcome row.Outcome, fits func(row.Op) bool) {
