@@ -12,6 +12,8 @@ const (
 	casBytes         = 8
 	clientFlagsBytes = 4
 
+	maxClasses = 63
+
 	arenaBlockBytes = 1 << 22
 )
 

@@ -3,7 +3,6 @@ package start
 import (
 	"math"
 	"sort"
-	"sync"
 )
 
 const (
@@ -12,70 +11,99 @@ const (
 	leastRate = 1.0 / 16
 	// An item with plentyOfReads in the trace shows its rate by itself.
 	plentyOfReads = 8
-	// Ages and spans are rounded to this share of a horizon, for the sake of a table.
-	ageStep = 1.0 / 4
+	// leastBlindSpell is what a trip through WARM takes, in horizons, at memcached's default shares.
+	leastBlindSpell = 1.4
 )
 
-// habits describes how often the reused items are read. Their rates are taken to
-// follow a power law, fitted so that as many of them are read in the trace as are.
-// Bayes's rule then gives each item's rate from its reads there. That looks ahead,
-// but does not cheat: at a given rate, past reads are independent of later ones.
+// cohortAges divide the reused items by age, in horizons.
+var cohortAges = [...]float64{1.0 / 16, 1.0 / 8, 1.0 / 4, 1.0 / 2, 1, 1.5, 2, 2.5, 3}
+
+// habits describes how often the reused items are read. In each cohort their rates
+// are taken to follow a power law, fitted so that as many are read in the trace as
+// really are. Bayes's rule then gives an item's rate from its own reads there. That
+// looks ahead, but does not cheat: at a given rate, past and later reads are independent.
 type habits struct {
-	// falloff is the ratio of the items at one rate of the grid to those at the one below.
-	falloff float64
 	// blindSpell is the time, in horizons, for which an item's hits go unrecorded.
 	blindSpell float64
+	cohorts    [len(cohortAges) + 1]cohort
 }
 
+type cohort struct {
+	// quiet is the time for which its items are known to have had no read.
+	quiet float64
+	// falloff is the ratio of the items at one rate of the grid to those at the one below.
+	falloff float64
+}
+
+func cohortOf(age float64) int { return sort.SearchFloat64s(cohortAges[:], age) }
+
 func (c *Cache) measureHabits() habits {
-	h := habits{blindSpell: 1}
+	h := habits{blindSpell: leastBlindSpell}
 	var hotAges []float64
-	reusedIn, read := make([]int, len(c.classes)), 0.0
+	var read [len(h.cohorts)]float64
+	var items [len(h.cohorts)][maxClasses + 1]float64
 	for i := range c.entries {
-		e := &c.entries[i]
-		if !e.has(reused) {
-			continue
-		}
-		reusedIn[e.class]++
-		read += float64(min(e.reads, 1))
-		horizon := c.classes[e.class].horizonSeconds
-		if e.reads >= plentyOfReads && float64(e.reads)*horizon >= float64(plentyOfReads*c.window.seconds()) {
-			hotAges = append(hotAges, ageOf(e, c.chanceOf(e))/horizon)
+		if e := &c.entries[i]; e.has(reused) {
+			horizon := c.classes[e.class].horizonSeconds
+			age := ageOf(e, c.chanceOf(e)) / horizon
+			items[cohortOf(age)][e.class]++
+			read[cohortOf(age)] += float64(min(e.reads, 1))
+			if e.reads >= plentyOfReads && float64(e.reads)*horizon >= plentyOfReads*c.window.seconds() {
+				hotAges = append(hotAges, age)
+			}
 		}
 	}
 	if len(hotAges) >= leastForHorizon {
-		h.blindSpell = quantile(hotAges, 0.9)
+		h.blindSpell = max(quantile(hotAges, 0.99), leastBlindSpell)
 	}
-	low, high := 0.2, 0.95
-	for range 16 {
-		h.falloff = (low + high) / 2
-		var expected float64
-		for id, items := range reusedIn {
-			expected += float64(float64(items) * h.shareRead(c.window.seconds()/c.classes[id].horizonSeconds))
+	for i := range h.cohorts {
+		k := &h.cohorts[i]
+		if i > 0 {
+			k.quiet = max(cohortAges[i-1]-h.blindSpell, 0)
 		}
-		if expected < read {
-			low = h.falloff
-		} else {
-			high = h.falloff
-		}
+		k.fit(read[i], func() (expected float64) {
+			for id := range c.classes {
+				if items[i][id] > 0 {
+					expected += float64(items[i][id] * k.shareRead(c.window.seconds()/c.classes[id].horizonSeconds))
+				}
+			}
+			return expected
+		})
 	}
 	return h
 }
 
-// eachRate gives the grid's rates, and how common each is among reused items.
-func (h habits) eachRate(visit func(step int, rate, weight float64)) {
-	rate, weight := leastRate, 1.0
-	for step := range rateSteps {
-		readInTime := 1 - decay(rate)
-		visit(step, rate, float64(weight*float64(readInTime*readInTime)))
-		rate, weight = rate*math.Sqrt2, weight*h.falloff
+// fit finds the falloff at which that many items are expected to be read.
+func (k *cohort) fit(read float64, expected func() float64) {
+	low, high := 0.1, 1.5
+	for range 12 {
+		if k.falloff = (low + high) / 2; expected() < read {
+			low = k.falloff
+		} else {
+			high = k.falloff
+		}
 	}
 }
 
-// shareRead is the share of reused items that a trace of that many horizons reads.
-func (h habits) shareRead(span float64) float64 {
+// eachRate gives the grid's rates, and how common each is in the cohort.
+func (k *cohort) eachRate(visit func(step int, rate, weight float64)) {
+	weight := 1.0
+	for step := range rateSteps {
+		rate := rateAt(step)
+		readInTime := 1 - decay(rate)
+		visit(step, rate, float64(weight*readInTime*readInTime*decay(rate*k.quiet)))
+		weight *= k.falloff
+	}
+}
+
+func rateAt(step int) float64 {
+	return math.Ldexp([2]float64{leastRate, leastRate * math.Sqrt2}[step%2], step/2)
+}
+
+// shareRead is the share of the cohort that a trace of that many horizons reads.
+func (k *cohort) shareRead(span float64) float64 {
 	var read, all float64
-	h.eachRate(func(_ int, rate, weight float64) {
+	k.eachRate(func(_ int, rate, weight float64) {
 		read, all = read+float64(weight*(1-decay(rate*span))), all+weight
 	})
 	return read / all
@@ -83,29 +111,29 @@ func (h habits) shareRead(span float64) float64 {
 
 // rates draws items' rates, from tables that it makes as they are needed.
 type rates struct {
-	habits
+	*habits
 	cumulative map[evidence]*[rateSteps]float64
 }
 
 type evidence struct {
-	span         float64
-	reads, quiet int
+	span          float64
+	reads, cohort int
 }
 
-func (h habits) rates() *rates { return &rates{h, map[evidence]*[rateSteps]float64{}} }
+func (h *habits) rates() *rates { return &rates{h, map[evidence]*[rateSteps]float64{}} }
 
 // draw returns a rate for an item of that age, with that many reads in the span.
 func (r *rates) draw(span float64, reads int, age, luck float64) float64 {
 	if reads >= plentyOfReads && span > 0 {
 		return float64(reads) / span
 	}
-	known := evidence{span, reads, int(min(max(age-r.blindSpell, 0)/ageStep+0.5, 64))}
+	known := evidence{span, reads, cohortOf(age)}
 	table := r.cumulative[known]
 	if table == nil {
 		table = new([rateSteps]float64)
 		var sum float64
-		r.eachRate(func(step int, rate, weight float64) {
-			weight *= decay(rate * (span + float64(float64(known.quiet)*ageStep)))
+		r.cohorts[known.cohort].eachRate(func(step int, rate, weight float64) {
+			weight *= decay(rate * span)
 			for range reads {
 				weight *= rate
 			}
@@ -114,40 +142,5 @@ func (r *rates) draw(span float64, reads int, age, luck float64) float64 {
 		})
 		r.cumulative[known] = table
 	}
-	step := sort.SearchFloat64s(table[:rateSteps-1], luck*table[rateSteps-1])
-	rate := math.Ldexp(leastRate, step/2)
-	if step%2 == 1 {
-		rate *= math.Sqrt2
-	}
-	return rate
+	return rateAt(sort.SearchFloat64s(table[:rateSteps-1], luck*table[rateSteps-1]))
 }
-
-// decay is e to the -x, for x of 0 or more. Unlike math.Exp, it is the same on every processor.
-func decay(x float64) float64 {
-	const halvings = 24
-	y := 1 / (1 + float64(float64(x)/(1<<halvings)))
-	for range halvings {
-		y = float64(y * y)
-	}
-	return y
-}
-
-// wait turns a number between 0 and 1 into a wait for an event that comes once in a unit of time.
-func wait(luck float64) float64 { return waits()[int(luck*waitSteps)] }
-
-const waitSteps = 256
-
-var waits = sync.OnceValue(func() *[waitSteps]float64 {
-	var table [waitSteps]float64
-	for i := range table {
-		low, high := 0.0, 16.0
-		for range 32 {
-			if table[i] = (low + high) / 2; decay(table[i])*waitSteps > float64(i)+0.5 {
-				low = table[i]
-			} else {
-				high = table[i]
-			}
-		}
-	}
-	return &table
-})

@@ -2,6 +2,7 @@ package start
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/zeebo/xxh3"
@@ -14,8 +15,10 @@ import (
 // trip through WARM and no other, so the hottest items look as old as any. Its true
 // last two reads are drawn from its rate of reads: see habits.
 const (
-	// warmStay is how many horizons a reused item outlives its last read by.
-	warmStay = 2.5
+	// warmStay is how many horizons a reused item outlives its last read by. It is
+	// fitted to whole histories of Zipf workloads, at a quarter and a half of the memory.
+	warmStay = 1.4
+	never    = math.MaxFloat32
 	// leastForHorizon is the fewest items whose ages say what a class's horizon is.
 	leastForHorizon = 16
 )
@@ -25,7 +28,8 @@ type placed struct {
 	entry      uint32
 	ageSeconds uint32
 	depth      float32
-	reused     bool
+	// warmFrom is the smallest cache in which it would count as reused.
+	warmFrom float32
 }
 
 // chance holds four independent numbers between 0 and 1, which a key always draws alike.
@@ -80,11 +84,11 @@ func (c *Cache) rank(guess Guess) []placed {
 		e := &c.entries[i]
 		luck, horizon := c.chanceOf(e), c.classes[e.class].horizonSeconds
 		age := ageOf(e, luck) / horizon
-		depth, warm := age, false
+		depth, warmFrom := age, never
 		if e.has(fetched) && !c.flatLRU {
-			age, depth, warm = c.depthOfFetched(e, age, luck, rates, guess)
+			age, depth, warmFrom = c.depthOfFetched(e, age, luck, rates, guess)
 		}
-		ranking[i] = placed{entry: uint32(i), ageSeconds: uint32(float64(age * horizon)), depth: float32(depth), reused: warm}
+		ranking[i] = placed{entry: uint32(i), ageSeconds: uint32(float64(age * horizon)), depth: float32(depth), warmFrom: float32(warmFrom)}
 	}
 	slices.SortFunc(ranking, func(a, b placed) int {
 		if a.depth != b.depth {
@@ -99,14 +103,14 @@ func (c *Cache) rank(guess Guess) []placed {
 const doubt = 3
 
 // depthOfFetched takes and gives ages in horizons.
-func (c *Cache) depthOfFetched(e *entry, age float64, luck chance, rates *rates, guess Guess) (trueAge, depth float64, warm bool) {
+func (c *Cache) depthOfFetched(e *entry, age float64, luck chance, rates *rates, guess Guess) (trueAge, depth, warmFrom float64) {
 	if !e.has(reused) {
 		// Its one read came between its store and now, and would have stored it afresh in a smaller cache.
 		read := float64(age * luck.draw(1))
 		if age-read > read {
-			return age, (age + read) / 2, false
+			return age, (age + read) / 2, never
 		}
-		return age, age, false
+		return age, age, never
 	}
 	rate := rates.draw(c.window.seconds()/c.classes[e.class].horizonSeconds, int(e.reads), age, luck.draw(1))
 	switch {
@@ -119,5 +123,5 @@ func (c *Cache) depthOfFetched(e *entry, age float64, luck chance, rates *rates,
 	trueAge = min(age, max(age-c.habits.blindSpell, 0)+wait(luck.draw(2))/rate)
 	// A cache too small to span the last two reads would have had a miss, and no reuse.
 	gap := wait(luck.draw(3)) / rate
-	return trueAge, min(trueAge, max(trueAge, gap)/warmStay), gap < float64(warmStay*trueAge) || rate > 4
+	return trueAge, min(trueAge, max(trueAge/warmStay, gap)), min(gap, 1)
 }

@@ -95,23 +95,24 @@ func (c *Cache) Exact(config server.Config) bool {
 // For returns the start of a replay with these settings.
 func (c *Cache) For(config server.Config, guess Guess) *sim.Start {
 	if c.Exact(config) {
-		return &sim.Start{Pages: c.pages, Residents: func(yield func(*server.Resident) bool) { c.eachHeld(Likely, yield) }}
+		return &sim.Start{Pages: c.pages, Residents: func(yield func(*server.Resident) bool) { c.eachHeld(Likely, 1, yield) }}
 	}
 	// Fillers only take room, which matters to a cache that will evict.
 	fillers := config.MemoryBytes()/boundlessMemory < c.source.MemoryBytes()
 	return &sim.Start{Residents: func(yield func(*server.Resident) bool) {
-		if c.eachHeld(guess, yield) {
+		if c.eachHeld(guess, float32(config.MemoryBytes())/float32(c.source.MemoryBytes()), yield) {
 			c.eachEvicted(guess, fillers, yield)
 		}
 	}}
 }
 
-// eachHeld yields the snapshot's items, best first, and reports whether all were wanted.
-func (c *Cache) eachHeld(guess Guess, yield func(*server.Resident) bool) bool {
+// eachHeld yields the snapshot's items, best first, for a cache that is scale times
+// the server's. It reports whether all were wanted.
+func (c *Cache) eachHeld(guess Guess, scale float32, yield func(*server.Resident) bool) bool {
 	var r server.Resident
 	for _, p := range c.rankings[guess]() {
 		r = c.resident(&c.entries[p.entry])
-		r.AgeSeconds, r.Reused = p.ageSeconds, p.reused
+		r.AgeSeconds, r.Reused = p.ageSeconds, p.warmFrom <= scale
 		if !yield(&r) {
 			return false
 		}
