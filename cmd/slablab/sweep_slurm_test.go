@@ -13,8 +13,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
+	"time"
 
 	"github.com/slablab/slablab/internal/peer"
 )
@@ -43,9 +43,11 @@ SelectTypeParameters=CR_CPU
 SchedulerParameters=batch_sched_delay=0,sched_min_interval=0,sched_interval=1
 SlurmdParameters=config_overrides
 MessageTimeout=60
+MaxArraySize=4
 TaskProlog={dir}/prolog
 NodeName={host} NodeAddr=127.0.0.1 CPUs=8 RealMemory=64000
 PartitionName=main Nodes=ALL Default=YES State=UP
+PartitionName=short Nodes=ALL MaxTime=1 State=UP
 `
 
 // The prolog kills the first start of task 1, as a failed node would.
@@ -106,17 +108,9 @@ func startSlurm(t *testing.T) []string {
 	env := append(os.Environ(), "SLURM_CONF="+filepath.Join(dir, "slurm.conf"))
 	for _, daemon := range daemons {
 		words := slices.Concat(prefix, []string{daemon, "-D"})
-		command, log := exec.Command(words[0], words[1:]...), &strings.Builder{}
-		command.Env, command.Stderr = env, log
-		if err := command.Start(); err != nil {
-			t.Fatal(err)
-		}
-		t.Cleanup(func() {
-			_ = command.Process.Signal(syscall.SIGTERM) // it may have ended
-			if _ = command.Wait(); t.Failed() {
-				t.Log(log)
-			}
-		})
+		command := exec.Command(words[0], words[1:]...)
+		command.Env = env
+		peer.Background(t, command)
 	}
 	eventually(t, "the node is idle", func() bool { return askSlurm(env, "sinfo", "--noheader", "--format=%t") == "idle\n" })
 	return env
@@ -124,14 +118,16 @@ func startSlurm(t *testing.T) []string {
 
 func TestSlurmGivesTheBytesOfALocalSweep(t *testing.T) {
 	t.Parallel()
-	env, dir := startSlurm(t), t.TempDir()
+	plain, dir := startSlurm(t), t.TempDir()
+	// A user's defaults, which would hide the jobs from squeue and scancel.
+	env := slices.Concat(plain, []string{"SQUEUE_PARTITION=short", "SCANCEL_PARTITION=short"})
 	mustRun(t, dir, "trace", "gen", "peaks", "--requests", "20k", "-o", "t.trace")
 	sweep := []string{"sweep", "t.trace", "-f", "1.1,1.25", "-m", "4", "--seeds", "2", "--warmup", "500ms", "--json", "--out"}
 	local := mustRun(t, dir, append(sweep, "local")...)
 
 	// The folder's name must reach the nodes as it is.
 	const shared = `it's 100%j $(shared)`
-	command, progress := slablabIn(dir, append(sweep, shared, "--slurm")...)
+	command, progress := slablabIn(dir, append(sweep, shared, "--slurm", "--sbatch=--mem-per-cpu=1G")...)
 	command.Env = env
 	output, err := command.Output()
 	if err != nil || string(output) != local {
@@ -152,11 +148,17 @@ func TestSlurmGivesTheBytesOfALocalSweep(t *testing.T) {
 		t.Errorf("sbatch's refusal was not passed on:\n%s", progress)
 	}
 
+	command, progress = slablabIn(dir, append(sweep, "long", "--slurm", "--sbatch=--partition=short", "--sbatch=--time=10")...)
+	if command.Env = env; command.Run() == nil || !strings.Contains(progress.String(), "never start in Slurm's partition short (PartitionTimeLimit)") {
+		t.Errorf("a job that cannot start was not reported:\n%s", progress)
+	}
+
 	// Held jobs outlive a killed sweep. The next start finds them, and Ctrl-C cancels them.
 	held := append(sweep, "held", "--slurm", "--sbatch=--hold")
 	signalAfter(t, dir, env, held, "submitted 5 runs", os.Kill)
-	signalAfter(t, dir, env, held, "waiting for the Slurm jobs", os.Interrupt)
-	if queue := askSlurm(env, "squeue", "--noheader"); queue != "" {
+	signalAfter(t, dir, env, held, "waiting for the Slurm jobs", os.Kill)
+	signalAfter(t, dir, env, held, "keeps runs waiting (JobHeldUser)", os.Interrupt)
+	if queue := askSlurm(plain, "squeue", "--noheader"); queue != "" {
 		t.Errorf("jobs outlived Ctrl-C:\n%s", queue)
 	}
 }
@@ -172,7 +174,11 @@ func signalAfter(t *testing.T, dir string, env, args []string, said string, sign
 	if err != nil {
 		t.Fatal(err)
 	}
-	line, _ := bufio.NewReader(stderr).ReadString('\n') // an early end shows in the line
+	defer time.AfterFunc(2*time.Minute, func() { _ = command.Process.Kill() }).Stop()
+	var line string
+	for lines := bufio.NewScanner(stderr); !strings.Contains(line, said) && lines.Scan(); {
+		line = lines.Text()
+	}
 	_ = command.Process.Signal(signal)
 	if command.Wait() == nil || !strings.Contains(line, said) {
 		t.Fatalf("the sweep said %q and ended with %v", line, command.ProcessState)
