@@ -90,14 +90,14 @@ type Client struct {
 	// Quiet is the current command's noreply.
 	Quiet bool
 	// WriteNow asks for the replies to be written before the next command.
-	WriteNow bool
-	// CloseReason, if set, closes the connection once the replies are written.
-	CloseReason   string
+	WriteNow      bool
 	Authenticated bool
-
-	Descriptor int
 	// Datagram clients have one request and one reply, and so cannot watch or dump.
 	Datagram bool
+	// CloseReason, if set, closes the connection once the replies are written.
+	CloseReason string
+
+	Descriptor int
 	// Wake asks, from any task, for the connection to be served.
 	Wake func()
 

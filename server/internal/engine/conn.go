@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"strings"
 	"sync/atomic"
 
 	"github.com/slablab/slablab/server/internal/binary"
@@ -13,7 +12,7 @@ import (
 )
 
 // Conn is a socket that a worker has adopted. Only that worker touches it, but
-// for what "stats conns" shows.
+// for what "stats conns" shows. It is most of what an idle connection costs.
 type Conn struct {
 	worker    *worker
 	socket    Socket
@@ -25,10 +24,10 @@ type Conn struct {
 	// blocked says that the socket did not take all the replies. Until it has,
 	// nothing is read.
 	blocked bool
+	index   int32 // in worker.conns
 	// buffer is the borrowed read buffer that client.In lies in, or nil.
 	buffer []byte
 	client client.Client
-	index  int // in worker.conns
 
 	localAddress, remoteAddress string
 	lastCommand                 atomic.Uint32
@@ -60,16 +59,15 @@ func (c *Conn) Ready() {
 }
 
 func (w *worker) adopt(socket Socket, datagram bool) {
-	c := &Conn{worker: w, socket: socket, index: len(w.conns)}
+	c := &Conn{worker: w, socket: socket, index: int32(len(w.conns))}
 	c.localAddress, c.remoteAddress = socket.Addresses()
 	c.client = client.Client{
 		Worker: &w.Worker, Protocol: firstProtocol(&w.Settings), Descriptor: socket.Descriptor(), Datagram: datagram,
 		Wake: func() { w.post(func(m *mail) { m.woken = append(m.woken, c) }) },
 	}
 	c.lastCommand.Store(w.Cache.Now())
-	w.conns = append(w.conns, c)
 	w.engine.mu.Lock()
-	w.engine.conns[c] = struct{}{}
+	w.conns = append(w.conns, c)
 	w.engine.mu.Unlock()
 	w.Counters.Add(stats.OpenConnections, 1)
 	w.Counters.Add(stats.TotalConnections, 1)
@@ -105,11 +103,6 @@ func (c *Conn) report(kind event.Kind, reason string) {
 	}
 }
 
-func (c *Conn) idleTooLong(now uint32) bool {
-	return connState(c.shownState.Load()) == awaitingCommand && !c.queued && strings.HasPrefix(c.localAddress, "tcp") &&
-		int64(now)-int64(c.lastCommand.Load()) > int64(c.worker.Settings.IdleTimeoutSeconds)
-}
-
 func (c *Conn) close(reason string) {
 	w := c.worker
 	c.closed = true
@@ -121,12 +114,11 @@ func (c *Conn) close(reason string) {
 	c.returnBuffers()
 	c.report(event.ConnClose, reason)
 
+	w.engine.mu.Lock()
 	last := w.conns[len(w.conns)-1]
 	w.conns[c.index], last.index = last, c.index
 	w.conns[len(w.conns)-1] = nil
 	w.conns = w.conns[:len(w.conns)-1]
-	w.engine.mu.Lock()
-	delete(w.engine.conns, c)
 	w.engine.mu.Unlock()
 	w.Counters.Add(stats.OpenConnections, -1)
 	if !c.client.Datagram {

@@ -3,10 +3,10 @@ package engine
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"strconv"
 	"sync"
+	"sync/atomic"
 
 	"github.com/slablab/slablab/server/internal/cache"
 	"github.com/slablab/slablab/server/internal/client"
@@ -33,13 +33,15 @@ type Engine struct {
 	workers    []*worker
 	dispatcher dispatcher
 
-	mu    sync.Mutex
-	conns map[*Conn]struct{}
+	// mu lets other tasks read the workers' conns.
+	mu sync.Mutex
+	// waitingDump is the connection of a dump that has had to wait for its client.
+	waitingDump atomic.Pointer[Conn]
 }
 
 // New returns a server whose clock is at 0.
 func New(cfg settings.Settings, rt Runtime) (*Engine, error) {
-	e := &Engine{wake: rt.Wake, conns: map[*Conn]struct{}{}}
+	e := &Engine{wake: rt.Wake}
 	s := &e.shared
 	s.Settings, s.Events, s.Host = cfg, &event.Hub{}, rt.Host
 	for _, observer := range rt.Observers {
@@ -116,17 +118,6 @@ func (e *Engine) Step(task int, nowNanos int64) int64 {
 	}
 }
 
-// sweep has each worker close its idle connections, once a second.
-func (e *Engine) sweep(nowNanos int64) int64 {
-	if e.shared.Settings.IdleTimeoutSeconds == 0 {
-		return Never
-	}
-	for _, w := range e.workers {
-		w.post(func(m *mail) { m.sweep = true })
-	}
-	return nowNanos + 1e9
-}
-
 // AddDatagramSocket gives a worker a UDP socket. Its Read returns one datagram,
 // and its Write sends one to the sender of the last read.
 func (e *Engine) AddDatagramSocket(worker int, socket Socket) {
@@ -149,7 +140,7 @@ func (e *Engine) StatLines(group string) []stats.Line {
 func (e *Engine) Err() error { return e.shared.Cache.Err() }
 
 // Audit checks that pages, chunks, references and departures add up. No task may be running.
-func (e *Engine) Audit() error { return e.shared.Cache.Audit(len(e.conns) == 0) }
+func (e *Engine) Audit() error { return e.shared.Cache.Audit(len(e.openConns()) == 0) }
 
 // Close closes every socket that the server was given, but not the listeners, and
 // gives its memory back. No task may be running, or run again.
@@ -166,12 +157,16 @@ func (e *Engine) Close() {
 }
 
 // openConns returns the connections in the order of their descriptors.
-func (e *Engine) openConns() []*Conn {
+func (e *Engine) openConns() (conns []*Conn) {
 	e.mu.Lock()
-	defer e.mu.Unlock()
-	return slices.SortedFunc(maps.Keys(e.conns), func(a, b *Conn) int {
+	for _, w := range e.workers {
+		conns = append(conns, w.conns...)
+	}
+	e.mu.Unlock()
+	slices.SortFunc(conns, func(a, b *Conn) int {
 		return cmp.Or(a.client.Descriptor-b.client.Descriptor, a.worker.Task-b.worker.Task)
 	})
+	return conns
 }
 
 // connectionLines is "stats conns".

@@ -183,6 +183,7 @@ func (c *Conn) showState() {
 	switch {
 	case c.blocked:
 		state = awaitingWrite
+		c.noteWaitingDump()
 	case c.client.Stream != nil:
 		state = awaitingStream
 	case c.client.Receiving():

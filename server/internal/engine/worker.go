@@ -2,7 +2,6 @@ package engine
 
 import (
 	"math"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -112,13 +111,7 @@ func (w *worker) readMail() {
 		w.enqueue(c)
 	}
 	if m.sweep {
-		now := w.Cache.Now()
-		for _, c := range slices.Backward(w.conns) { // closing one moves only the last
-			if c.idleTooLong(now) {
-				w.Counters.Add(stats.IdleKicks, 1)
-				c.close(client.ClosedIdle)
-			}
-		}
+		w.sweep()
 	}
 }
 
