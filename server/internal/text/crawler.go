@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/base64"
 	"errors"
-	"fmt"
 	"strings"
 
 	"github.com/slablab/slablab/server/internal/cache"
@@ -137,18 +136,28 @@ func (d *dump) Next(c *client.Client) client.StreamState {
 	return client.Flowing
 }
 
+// IsDump has the engine close the connection if its client stops reading.
+func (*dump) IsDump() {}
+
 func appendMetadumpLine(c *client.Client, it *item.Item) {
-	expiry := int64(-1)
-	if it.Expiry != 0 {
-		expiry = c.Cache.Unix(it.Expiry)
+	out := c.Out
+	out.Text = wire.AppendEscaped(append(out.Text, "key="...), it.Key())
+	if it.Expiry == 0 {
+		out.String(" exp=-1")
+	} else {
+		out.Number(" exp=", uint64(c.Cache.Unix(it.Expiry)))
 	}
-	text := wire.AppendEscaped(append(c.Out.Text, "key="...), it.Key())
-	text = fmt.Appendf(text, " exp=%d la=%d cas=%d fetch=%s cls=%d size=%d",
-		expiry, c.Cache.Unix(it.Time), it.CAS(), fetched(it), c.Cache.Class(it), it.Size())
+	out.Number(" la=", uint64(c.Cache.Unix(it.Time)))
+	out.Number(" cas=", it.CAS())
+	out.String(" fetch=")
+	out.String(fetched(it))
+	out.Number(" cls=", uint64(c.Cache.Class(it)))
+	out.Number(" size=", uint64(it.Size()))
 	if c.Is1645() {
-		text = fmt.Appendf(text, " flags=%d ", it.ClientFlags())
+		out.Number(" flags=", uint64(it.ClientFlags()))
+		out.String(" ")
 	}
-	c.Out.Text = append(text, '\n')
+	out.String("\n")
 }
 
 // appendMgdumpLine encodes any key that could break the line, however it was stored.
