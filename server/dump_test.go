@@ -11,7 +11,7 @@ import (
 
 const metadump = "lru_crawler metadump hash\r\n"
 
-// slowDump stores 2,000 items, and starts a dump whose client takes 1,000 bytes at a time.
+// slowDump stores 2,000 items, and starts a dump whose client takes 10 bytes at a time.
 func slowDump(r rig, ttlSeconds int) *testrig.Pipe {
 	var sets strings.Builder
 	for i := range 2000 {
@@ -19,7 +19,7 @@ func slowDump(r rig, ttlSeconds int) *testrig.Pipe {
 	}
 	p := r.Dial()
 	r.expect(p, sets.String(), "")
-	p.Window = 1000
+	p.Window = 10
 	p.Send([]byte(metadump))
 	r.advance(0)
 	return p
@@ -62,5 +62,18 @@ func TestAClientThatIsSlowToReadValuesIsNotClosed(t *testing.T) {
 	reader.Send([]byte("get" + strings.Repeat(" k", 5000) + "\r\n"))
 	if r.advance(2 * time.Minute); reader.Closed {
 		t.Error("it was taken for a dump")
+	}
+}
+
+func TestRetriesBehindAStalledDumpDoNotHoldUpExpiry(t *testing.T) {
+	r := newRig(t, "")
+	slow, monitor := slowDump(r, 30), r.Dial()
+	for range 20 {
+		r.advance(30 * time.Second)
+		slow.Take()
+		r.expect(monitor, metadump, "BUSY currently processing crawler request\r\n")
+	}
+	if r.expectStat("curr_items", "0"); r.stat("crawler_items_checked") == "0" {
+		t.Error("the crawler never ran")
 	}
 }

@@ -25,24 +25,28 @@ func TestStatsEqualMemcached1645s(t *testing.T) {
 	compareCounting(t, "1.6.45", peer.NewMemcached(t))
 }
 
-// compareCounting sends one command at a time, and no flush: otherwise, when a dead
-// item is freed depends on how the bytes arrive and on the second that they do.
 func compareCounting(t *testing.T, release, path string) {
 	g := requests{rand.New(rand.NewPCG(1, 0)), release != "1.6.18"}
 	pairs := newPairs(t, g, release, memcachedAt(path)(t))
 	for range 3 {
-		for range 600 {
-			kind := g.IntN(5)
-			request := []func() string{g.classic, g.meta, g.arithmetic, g.binary, g.binaryArithmetic}[kind]()
-			p := pairs[kind/3]
-			flushes := strings.HasPrefix(request, "flush_all") || p.binary && request[1]&^0x10 == 0x08
-			// memcached leaves binary stores out of store_too_large.
-			if !flushes && (!p.binary || len(request) < 1<<20) {
-				p.exchange(t, g, request)
-			}
-		}
+		sendSteadily(t, g, pairs, 600)
 		compareStats(t, pairs[0], g)
 		pairs[0].exchange(t, g, "stats reset\r\n")
+	}
+}
+
+// sendSteadily sends one command at a time, and no flush: otherwise, when a dead
+// item is freed depends on how the bytes arrive and on the second that they do.
+func sendSteadily(t *testing.T, g requests, pairs [2]*pair, count int) {
+	for range count {
+		kind := g.IntN(5)
+		request := []func() string{g.classic, g.meta, g.arithmetic, g.binary, g.binaryArithmetic}[kind]()
+		p := pairs[kind/3]
+		flushes := strings.HasPrefix(request, "flush_all") || p.binary && request[1]&^0x10 == 0x08
+		// memcached leaves binary stores out of store_too_large.
+		if !flushes && (!p.binary || len(request) < 1<<20) {
+			p.exchange(t, g, request)
+		}
 	}
 }
 

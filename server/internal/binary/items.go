@@ -101,7 +101,11 @@ func arithmetic(c *client.Client, cmd *command, r request) {
 	key := c.Session.Key(r.key)
 	c.Session.Lock(key)
 	defer c.Session.Unlock(key)
-	switch result, _ := c.Arithmetic(key, change); {
+	result, created := c.Arithmetic(key, change)
+	if created {
+		c.LogCreation(event.Add, nil, result.Item)
+	}
+	switch {
 	case result.Status == event.NonNumeric:
 		r.ticket.fail(c, nonNumeric)
 	case result.Status == event.NotFound:

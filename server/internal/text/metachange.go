@@ -62,10 +62,12 @@ func (m *meta) invalidate(c *client.Client, key cache.Key, it *item.Item) event.
 		return event.Exists
 	}
 	if m.has('x') {
-		if it = c.Create(key, it, m.clientFlags, m.expiry, nil, cmp.Or(m.newCAS, it.CAS())); it == nil {
+		old := it
+		if it = c.Create(key, old, m.clientFlags, m.expiry, nil, cmp.Or(m.newCAS, it.CAS())); it == nil {
 			return event.NotStored
 		}
 		defer c.Session.Release(it)
+		c.LogCreation(event.Set, old, it)
 	}
 	switch {
 	case m.has('I'):
@@ -104,6 +106,9 @@ func metaArithmetic(c *client.Client, w words) {
 		ArithmeticRequest: cache.ArithmeticRequest{Decrement: decrement, Delta: m.delta, CompareCAS: m.compareCAS, NewCAS: m.newCAS},
 		Create:            m.has('N'), Initial: m.initial,
 	})
+	if created {
+		c.LogCreation(event.Add, nil, result.Item)
+	}
 	switch {
 	case result.Status == event.Stored:
 		start := len(c.Out.Text)

@@ -22,6 +22,13 @@ func (l *Logger) Kinds() (kinds event.Kinds) {
 	return kinds
 }
 
+// Log is Observe for an event that only watchers are to see.
+func (l *Logger) Log(e *event.Event) {
+	if l.Kinds()&event.KindsOf(e.Kind) != 0 {
+		l.Observe(e)
+	}
+}
+
 // Observe implements event.Observer.
 func (l *Logger) Observe(e *event.Event) {
 	s := &l.sources[e.Source]
