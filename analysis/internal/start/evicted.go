@@ -79,7 +79,7 @@ func interest(guess Guess, extra, wantedLeft float64) float64 {
 	case Wary:
 		return max(0.75-float64(1.5*extra), 0)
 	}
-	return math.Sqrt(math.Sqrt(wantedLeft)) / (1 + extra)
+	return math.Sqrt(wantedLeft) / (1 + extra)
 }
 
 // eachEvicted yields the items that a larger cache would hold besides, best first.

@@ -13,7 +13,7 @@ func decay(x float64) float64 {
 }
 
 // wait turns a number between 0 and 1 into a wait for an event that comes once in a unit of time.
-func wait(luck float64) float64 { return waits()[int(luck*waitSteps)] }
+func wait(luck float64) float64 { return waits()[min(int(luck*waitSteps), waitSteps-1)] }
 
 const waitSteps = 256
 

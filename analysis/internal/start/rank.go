@@ -15,9 +15,9 @@ import (
 // trip through WARM and no other, so the hottest items look as old as any. Its true
 // last two reads are drawn from its rate of reads: see habits.
 const (
-	// warmStay is how many horizons a reused item outlives its last read by. It is
-	// fitted to whole histories of Zipf workloads, at a quarter and a half of the memory.
-	warmStay = 1.4
+	// warmStay is how many horizons a reused item outlives its last read by. At
+	// memcached's default shares, the oldest reused items are about that old.
+	warmStay = 2.5
 	never    = math.MaxFloat32
 	// leastForHorizon is the fewest items whose ages say what a class's horizon is.
 	leastForHorizon = 16
@@ -121,7 +121,8 @@ func (c *Cache) depthOfFetched(e *entry, age float64, luck chance, rates *rates,
 	}
 	// No read can have come since the item was last able to record one.
 	trueAge = min(age, max(age-c.habits.blindSpell, 0)+wait(luck.draw(2))/rate)
-	// A cache too small to span the last two reads would have had a miss, and no reuse.
-	gap := wait(luck.draw(3)) / rate
-	return trueAge, min(trueAge, max(trueAge/warmStay, gap)), min(gap, 1)
+	// Its reuse took two gaps between reads, each under a horizon. A cache too
+	// small to span the longer one would have had a miss there.
+	gap := min(wait(1-float64(math.Sqrt(luck.draw(3))*(1-decay(rate))))/rate, 1)
+	return trueAge, min(trueAge, max(trueAge/warmStay, gap)), gap
 }
