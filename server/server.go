@@ -66,6 +66,8 @@ type Runtime struct {
 	PageMoveShare float64
 	// Policy, if not nil, replaces the rebalancer of the Config.
 	Policy policy.Policy
+	// Evictor, if not nil, makes each slab class's eviction policy in place of the Config's.
+	Evictor func() policy.Evictor
 }
 
 // Server is a set of tasks: first the workers, then the dispatcher, then the
@@ -78,7 +80,7 @@ func New(cfg Config, rt Runtime) (*Server, error) {
 	inner := engine.Runtime{
 		Memory: rt.Memory, Wake: rt.Wake, Listeners: []Listener{rt.Listener},
 		StartUnixNanos: rt.StartUnixNanos, HashSeed: rt.HashSeed,
-		ElideValues: rt.ElideValues, PageMoveShare: rt.PageMoveShare, Policy: rt.Policy,
+		ElideValues: rt.ElideValues, PageMoveShare: rt.PageMoveShare, Policy: rt.Policy, Evictor: rt.Evictor,
 	}
 	if rt.Observer != nil {
 		inner.Observers = []event.Observer{rt.Observer}

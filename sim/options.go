@@ -38,6 +38,8 @@ type Options struct {
 	Server server.Config
 	// Policy, if set, makes the rebalancing policy that replaces Server's.
 	Policy func() policy.Policy
+	// Evictor, if set, makes each slab class's eviction policy in place of Server's.
+	Evictor func() policy.Evictor
 	// Seed varies the timing: where in its second the server's clock is at the
 	// first row, how long it has been up, and the jitter of timers and replies.
 	Seed uint64

@@ -83,6 +83,7 @@ func newWorld(options *Options, connections int) (*world, error) {
 		Memory: offheap.Memory{HugePages: true}, Wake: w.wake, Observer: w, Listener: &w.listener,
 		StartUnixNanos: startUnixSeconds*int64(time.Second) + random.Below(int64(time.Second)),
 		ElideValues:    !options.KeepValues || options.Direct, PageMoveShare: options.Sample,
+		Evictor: options.Evictor,
 	}
 	if options.Policy != nil {
 		runtime.Policy = options.Policy()

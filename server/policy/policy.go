@@ -1,5 +1,6 @@
-// Package policy is the interface of a rebalancing policy: a snapshot of the
-// slab classes in, a page move out. The page mover does the rest, in both
+// Package policy has the interfaces of the cache's two kinds of policy. A Policy
+// rebalances: a snapshot of the slab classes in, a page move out. An Evictor
+// chooses which of a class's items to evict. The cache does the rest, in both
 // runtimes. A policy reads no clock and no global random numbers, so that a
 // replay with it repeats exactly.
 package policy
@@ -56,6 +57,14 @@ type KeyWatcher interface {
 	Missed(hash uint32, nowSeconds uint32)
 	// Changed reports a write or delete of a key that the cache does not hold.
 	Changed(hash uint32)
+}
+
+// WideKeyWatcher is KeyWatcher with 64-bit hashes, and is used in its place. In 32
+// bits, a new key has the hash of one of 100 million others 2% of the time.
+type WideKeyWatcher interface {
+	EvictedWide(hash uint64, class int, nowSeconds, expirySeconds uint32)
+	MissedWide(hash uint64, nowSeconds uint32)
+	ChangedWide(hash uint64)
 }
 
 // Sizer is implemented by policies that report their own memory.

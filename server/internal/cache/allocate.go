@@ -72,7 +72,7 @@ func (s *Session) takeChunk(k *class) *item.Item {
 	for range allocationRounds {
 		order.beforeTaking(s, k)
 		s.settle(k)
-		if k.chunks.FreeChunks() > 0 || k.chunks.Grow() {
+		if k.chunks.FreeChunks() > 0 || s.cache.grow(k) {
 			return k.chunks.Take()
 		}
 		if !order.makeRoom(s, k) {

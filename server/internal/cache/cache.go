@@ -79,6 +79,8 @@ type Env struct {
 	PageMoveShare float64
 	// Policy, if not nil, replaces the rebalancer of the settings.
 	Policy policy.Policy
+	// Evictor, if not nil, makes each class's eviction policy in place of the settings'.
+	Evictor func() policy.Evictor
 }
 
 // Cache is safe for concurrent use, each Session and each Task by one goroutine.
@@ -88,7 +90,7 @@ type Cache struct {
 	classes  []class // index 0 is unused
 	order    order
 	events   *event.Hub
-	keys     policy.KeyWatcher // nil unless the policy follows keys
+	keys     policy.WideKeyWatcher // nil unless the policy follows keys
 	hashSeed uint64
 	shape    item.Shape // what all items share
 	tuning   atomic.Pointer[Tuning]
@@ -111,6 +113,7 @@ type Cache struct {
 	tuneMu     sync.Mutex
 	sessions   []*Session // fixed once tasks run
 
+	budget     budget
 	flusher    flusher
 	maintainer maintainer
 	crawler    crawler
@@ -125,7 +128,7 @@ func New(cfg settings.Settings, env Env) (*Cache, error) {
 		return nil, err
 	}
 	c := &Cache{
-		env: env, events: env.Events, hashSeed: env.HashSeed, table: table, shape: item.Whole, order: memcachedLRU{},
+		env: env, events: env.Events, hashSeed: env.HashSeed, table: table, shape: item.Whole,
 		store:        slab.NewStore(env.Memory, cfg.MemoryBytes-env.TakenBytes, cfg.Preallocate, env.ElideValues),
 		itemMaxBytes: cfg.ItemMaxBytes, chunkMaxBytes: cfg.ChunkMaxBytes,
 		evict: cfg.Evict, growHash: !cfg.NoHashExpand, release1645: cfg.Release == settings.Release1645,
@@ -150,7 +153,9 @@ func New(cfg settings.Settings, env Env) (*Cache, error) {
 	c.maintainer.init(c, cfg.Maintainer)
 	c.crawler.init(c)
 	c.mover.init(c, cfg.SlabReassign)
+	c.chooseOrder(cfg.Eviction)
 	c.rebalancer.init(c, cfg)
+	c.chargeRebalancer()
 	return c, nil
 }
 
@@ -236,15 +241,6 @@ func (c *Cache) expand(nowNanos int64) int64 {
 }
 
 func (c *Cache) hashCrowded() bool { return c.growHash && c.table.Crowded(c.items.Load()) }
-
-// SetMemoryLimit is cache_memlimit. It reports false under -L.
-func (c *Cache) SetMemoryLimit(bytes int64) bool {
-	if !c.store.SetLimit(bytes - c.env.TakenBytes) {
-		return false
-	}
-	c.limitBytes.Store(bytes)
-	return true
-}
 
 // Err reports that the runtime could not supply memory that -m allows, so that
 // the cache is smaller than its settings say.

@@ -1,17 +1,20 @@
 package cache
 
 import (
+	"cmp"
 	"sync"
 
 	"github.com/slablab/slablab/server/internal/event"
 	"github.com/slablab/slablab/server/internal/item"
 	"github.com/slablab/slablab/server/internal/slab"
+	"github.com/slablab/slablab/server/policy"
 )
 
 // The walks that can be under way in a list.
 const (
 	crawlWalk = iota
 	dumpWalk
+	handWalk // an eviction policy's
 	walks
 )
 
@@ -24,6 +27,9 @@ type class struct {
 	// counts holds the counters; its gauges are filled in by Stats.
 	counts     ClassStats
 	totalItems int64
+
+	budgeter    policy.Budgeter // nil unless the eviction policy has memory of its own
+	budgetBytes int64
 }
 
 // lruList is ordered by arrival, newest at the head.
@@ -38,6 +44,14 @@ func (k *class) push(it *item.Item, list int) {
 	it.SetList(list)
 	l := &k.lists[list]
 	l.PushHead(it)
+	l.bytes += int64(it.Size())
+}
+
+// pushBeside lists it as next newer than old, so that it takes the place that old is about to leave.
+func (k *class) pushBeside(old, it *item.Item) {
+	it.SetList(old.List())
+	l := &k.lists[old.List()]
+	l.InsertBefore(old, it)
 	l.bytes += int64(it.Size())
 }
 
@@ -72,6 +86,9 @@ func (l *lruList) advance(walk int) *item.Item {
 	return it
 }
 
+// atHand returns the item that an eviction policy is to judge next.
+func (l *lruList) atHand() *item.Item { return cmp.Or(l.cursors[handWalk], l.Tail) }
+
 func (l *lruList) tailAge(now uint32) int64 {
 	if l.Tail == nil {
 		return 0
@@ -86,18 +103,8 @@ func (k *class) items() int64 {
 
 func (c *Cache) lruOf(it *item.Item) *class { return &c.classes[c.Class(it)] }
 
-// link makes an item visible, handing the caller's reference to the cache. The
-// caller holds the item lock.
-func (s *Session) link(it *item.Item, cas uint64) {
-	s.cache.publish(it, cas)
-	k := s.cache.lruOf(it)
-	k.mu.Lock()
-	k.push(it, it.List())
-	k.totalItems++
-	k.mu.Unlock()
-}
-
-// publish is the part of link that needs no class lock.
+// publish makes an item visible, handing the caller's reference to the cache. The
+// caller holds the item lock, and lists the item before giving that up.
 func (c *Cache) publish(it *item.Item, cas uint64) {
 	it.Time, it.Flushes = c.Now(), c.clock.flushCount()
 	it.Marks |= item.Linked

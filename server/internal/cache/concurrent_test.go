@@ -17,8 +17,8 @@ import (
 // The race detector does not see slab memory, so this test looks for the damage
 // that a race would do: a value that is not its key's, or a failed audit.
 func TestWorkersAndTasksInParallel(t *testing.T) {
-	for _, flags := range []string{"", "--emulate 1.6.45 -o slab_automove=2", "--rebalancer marginal-hits"} {
-		cfg, err := settings.Parse(strings.Fields("-m 8 -f 4 -o hashpower=12 " + flags))
+	for _, flags := range []string{"", "--emulate 1.6.45 -o slab_automove=2", "--rebalancer marginal-hits", "--eviction s3-fifo --rebalancer marginal-hits", "--eviction sieve"} {
+		cfg, err := settings.Parse(strings.Fields("-m 10 -f 4 -o hashpower=12 " + flags))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -57,6 +57,10 @@ func TestWorkersAndTasksInParallel(t *testing.T) {
 func (r *rig) churn(random *rand.Rand) {
 	sizes := []int{7, 7, 7, 70, 700, 700, 7000}
 	for i := 0; i < 20_000 || i%1000 != 0 || r.stats().Mover.PagesMoved < 5; i++ {
+		if i == 5_000_000 {
+			r.t.Error("pages do not move")
+			return
+		}
 		key := keyOf("k", random.IntN(1+random.IntN(20_000)))
 		switch n := random.IntN(1000); {
 		case n < 500:

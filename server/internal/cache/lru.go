@@ -17,7 +17,12 @@ func (memcachedLRU) store(s *Session, old, it *item.Item, cas uint64) {
 	if old != nil {
 		s.Unlink(old, event.Replaced)
 	}
-	s.link(it, cas)
+	s.cache.publish(it, cas)
+	k := s.cache.lruOf(it)
+	k.mu.Lock()
+	k.push(it, it.List())
+	k.totalItems++
+	k.mu.Unlock()
 }
 
 func (l memcachedLRU) hit(s *Session, it *item.Item) {
@@ -78,6 +83,8 @@ func (memcachedLRU) makeRoom(s *Session, k *class) bool {
 
 func (memcachedLRU) victimAge(k *class, now uint32) int64 { return k.lists[cold].tailAge(now) }
 
+func (memcachedLRU) likelyVictim(k *class) *item.Item { return k.lists[cold].Tail }
+
 // maintain keeps HOT and WARM within their limits.
 func (memcachedLRU) maintain(s *Session, k *class, tuning *Tuning) (productive bool) {
 	hotRule, warmRule := listLimits(k, tuning, s.cache.Now())
@@ -116,4 +123,30 @@ func scaleAge(seconds, factor float64) int64 {
 		return int64(scaled)
 	}
 	return 1 << 32
+}
+
+// restore fills WARM's share with the best of the reused items and HOT's with
+// the best of the others. The rest are COLD.
+func (memcachedLRU) restore(c *Cache, items []*item.Item) (enlist func(*class, *item.Item)) {
+	tuning := c.tuning.Load()
+	var classBytes [MaxClasses + 1]int64
+	var listBytes [MaxClasses + 1][lists]int64
+	for _, it := range items {
+		classBytes[c.Class(it)] += int64(it.Size())
+	}
+	for _, it := range items {
+		class, list, percent := c.Class(it), hot, tuning.HotPercent
+		if it.Has(item.Active) {
+			list, percent = warm, tuning.WarmPercent
+		}
+		it.Marks &^= item.Active
+		if it.List() != hot { // its TTL or a flat LRU has settled it
+			continue
+		}
+		if listBytes[class][list] += int64(it.Size()); listBytes[class][list]*100 > classBytes[class]*int64(percent) {
+			list = cold
+		}
+		it.SetList(list)
+	}
+	return func(k *class, it *item.Item) { k.push(it, it.List()) }
 }

@@ -95,6 +95,9 @@ func (c *Cache) Reassign(from, to int) error {
 }
 
 func (c *Cache) releaseStyle() moveStyle {
+	if !c.evictsAsMemcached() {
+		return evictTailInOrder
+	}
 	if c.release1645 {
 		return evictTail
 	}
@@ -219,7 +222,7 @@ func (m *mover) begin() bool {
 	if job.From == policy.Pool {
 		k := &c.classes[job.To]
 		k.mu.Lock()
-		moved := usage.PoolPages > 0 && k.chunks.Grow()
+		moved := usage.PoolPages > 0 && c.grow(k)
 		k.mu.Unlock()
 		m.end(moved)
 		return false
@@ -240,13 +243,18 @@ func (m *mover) finish() {
 		job.source.chunks.Free(job.spare)
 	}
 	page := job.source.chunks.GiveUp()
+	c.charge(job.source)
 	job.source.mu.Unlock()
+	if !job.manual && c.repay() {
+		job.To = policy.Pool
+	}
 	if job.To == policy.Pool {
 		c.store.ToPool(page)
 	} else {
 		k := &c.classes[job.To]
 		k.mu.Lock()
 		k.chunks.Adopt(page)
+		c.charge(k)
 		k.mu.Unlock()
 	}
 	if job.style != dropItems { // 1.6.18 never shortens its sleeps again

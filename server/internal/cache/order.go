@@ -38,7 +38,15 @@ type order interface {
 	maintain(s *Session, k *class, tuning *Tuning) bool
 	// victimAge returns the age of the items that the class evicts.
 	victimAge(k *class, now uint32) int64
+	// likelyVictim is a guess for prefetching, or nil.
+	likelyVictim(k *class) *item.Item
+
+	// restore takes the residents of an empty cache, best first and with the reused
+	// ones Active. It returns the function that lists each, worst first.
+	restore(c *Cache, items []*item.Item) (enlist func(*class, *item.Item))
 }
+
+func (c *Cache) evictsAsMemcached() bool { return c.order == order(memcachedLRU{}) }
 
 // firstList is the list of a new item, unless the order chooses another when it is stored.
 func (c *Cache) firstList(expiry uint32) int {
@@ -76,7 +84,7 @@ func (s *Session) evict(k *class, it *item.Item, now uint32) {
 		k.counts.EvictedActive++
 	}
 	if c.keys != nil {
-		c.keys.Evicted(it.Hash, k.chunks.ID, now, it.Expiry)
+		c.keys.EvictedWide(c.wideHash(it.Key()), k.chunks.ID, now, it.Expiry)
 	}
 	s.unlinkLocked(k, it, event.Evicted)
 	s.evictingClasses |= 1 << (k.chunks.ID & MaxClasses)

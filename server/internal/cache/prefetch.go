@@ -22,7 +22,7 @@ func (c *Cache) Prefetch(keyHashes []uint64) {
 		classes, s.evictingClasses = classes|s.evictingClasses, 0
 	}
 	for ; classes != 0 && len(hashes)+prefetchTail <= len(space); classes &= classes - 1 {
-		it := c.classes[bits.TrailingZeros64(classes)].lists[cold].Tail
+		it := c.order.likelyVictim(&c.classes[bits.TrailingZeros64(classes)])
 		for n := 0; n < prefetchTail && it != nil; n++ {
 			hashes, it = append(hashes, it.Hash), it.Prev.Get()
 		}

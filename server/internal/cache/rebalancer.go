@@ -52,7 +52,28 @@ func (r *rebalancer) init(c *Cache, cfg settings.Settings) {
 		}
 	}
 	r.keepAutomoveTuned()
-	c.keys, _ = r.custom.(policy.KeyWatcher)
+	switch watcher := r.custom.(type) {
+	case policy.WideKeyWatcher:
+		c.keys = watcher
+	case policy.KeyWatcher:
+		c.keys = narrowKeys{watcher}
+	}
+}
+
+// narrowKeys gives a KeyWatcher the low half of each hash.
+type narrowKeys struct{ policy.KeyWatcher }
+
+func (n narrowKeys) EvictedWide(hash uint64, class int, nowSeconds, expirySeconds uint32) {
+	n.Evicted(uint32(hash), class, nowSeconds, expirySeconds)
+}
+func (n narrowKeys) MissedWide(hash uint64, nowSeconds uint32) { n.Missed(uint32(hash), nowSeconds) }
+func (n narrowKeys) ChangedWide(hash uint64)                   { n.Changed(uint32(hash)) }
+
+func (r *rebalancer) memoryBytes() int64 {
+	if sizer, ok := r.custom.(policy.Sizer); ok {
+		return sizer.MemoryBytes()
+	}
+	return 0
 }
 
 // keepAutomoveTuned starts a new window when a command has changed the rules.

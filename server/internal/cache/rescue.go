@@ -89,7 +89,7 @@ func (m *mover) secureSpare() {
 		return
 	}
 	if !job.mayEvict && job.pass > job.patiencePasses() {
-		if job.mayEvict = m.cache.store.Usage().Full(); !job.mayEvict && k.chunks.Grow() {
+		if job.mayEvict = m.cache.store.Usage().Full(); !job.mayEvict && m.cache.grow(k) {
 			m.takeSpare()
 		}
 	}

@@ -34,22 +34,24 @@ type Resident struct {
 // first, for as long as that takes no eviction. No task may be running.
 func (c *Cache) Restore(pages []int, residents func(yield func(*Resident) bool)) (restored int) {
 	c.clock.makePast(pastSeconds)
-	c.grantPages(pages)
+	c.grantPages(c.leaveRoomForBudget(pages))
 	s := c.taskSession(Mover)
 	items := s.allocateResidents(residents)
 	for c.growHash && c.table.Crowded(int64(len(items))) && c.table.StartGrowing() == nil {
 		for c.table.Migrate(1 << 10) {
 		}
 	}
-	c.chooseLists(items)
+	enlist := c.order.restore(c, items)
 	for _, it := range slices.Backward(items) {
 		if c.table.Find(it.Key(), it.Hash) != nil {
 			s.Release(it)
 			continue
 		}
-		accessed := it.Time
-		s.link(it, 0)
+		accessed, k := it.Time, c.lruOf(it)
+		c.publish(it, 0)
 		it.Time = accessed
+		enlist(k, it)
+		k.totalItems++
 		restored++
 	}
 	for id := range c.classes {
@@ -64,8 +66,8 @@ func (c *Cache) grantPages(pages []int) {
 	limitBytes := c.limitBytes.Load()
 	c.SetMemoryLimit(limitBytes + int64(c.Classes())*slab.PageBytes)
 	defer c.SetMemoryLimit(limitBytes)
-	for i, wanted := range pages[:min(len(pages), c.Classes())] {
-		for chunks := &c.classes[i+1].chunks; chunks.Pages() < wanted && chunks.Grow(); {
+	for i, wanted := range pages {
+		for k := &c.classes[i+1]; k.chunks.Pages() < wanted && c.grow(k); {
 		}
 	}
 }
@@ -102,29 +104,4 @@ func (s *Session) allocateResidents(residents func(yield func(*Resident) bool)) 
 		items, refusals = append(items, it), 0
 	}
 	return items
-}
-
-// chooseLists fills WARM's share with the best of the reused items and HOT's with
-// the best of the others. The rest are COLD.
-func (c *Cache) chooseLists(items []*item.Item) {
-	tuning := c.tuning.Load()
-	var classBytes [MaxClasses + 1]int64
-	var listBytes [MaxClasses + 1][lists]int64
-	for _, it := range items {
-		classBytes[c.Class(it)] += int64(it.Size())
-	}
-	for _, it := range items {
-		class, list, percent := c.Class(it), hot, tuning.HotPercent
-		if it.Has(item.Active) {
-			list, percent = warm, tuning.WarmPercent
-		}
-		it.Marks &^= item.Active
-		if it.List() != hot { // its TTL or a flat LRU has settled it
-			continue
-		}
-		if listBytes[class][list] += int64(it.Size()); listBytes[class][list]*100 > classBytes[class]*int64(percent) {
-			list = cold
-		}
-		it.SetList(list)
-	}
 }

@@ -59,6 +59,9 @@ func (s *Session) Key(bytes []byte) Key {
 	return Key{Bytes: bytes, hash: uint32(xxh3.HashSeed(bytes, s.cache.hashSeed))}
 }
 
+// wideHash is for policies. An item has room only for its low half.
+func (c *Cache) wideHash(key []byte) uint64 { return xxh3.HashSeed(key, c.hashSeed) }
+
 // KeyOf returns an item's key, valid while the item is referenced.
 func KeyOf(it *item.Item) Key { return Key{Bytes: it.Key(), hash: it.Hash} }
 
@@ -135,14 +138,14 @@ func (s *Session) CountHit(it *item.Item) { s.hits[s.cache.Class(it)&MaxClasses]
 // CountMiss tells the rebalancing policy of a read that found nothing.
 func (s *Session) CountMiss(key Key) {
 	if c := s.cache; c.keys != nil {
-		c.keys.Missed(key.hash, c.Now())
+		c.keys.MissedWide(c.wideHash(key.Bytes), c.Now())
 	}
 }
 
 // CountAbsentDelete tells the rebalancing policy of a delete that found nothing.
 func (s *Session) CountAbsentDelete(key Key) {
 	if c := s.cache; c.keys != nil {
-		c.keys.Changed(key.hash)
+		c.keys.ChangedWide(c.wideHash(key.Bytes))
 	}
 }
 

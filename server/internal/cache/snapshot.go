@@ -5,7 +5,6 @@ import (
 
 	"github.com/slablab/slablab/server/internal/event"
 	"github.com/slablab/slablab/server/internal/slab"
-	"github.com/slablab/slablab/server/policy"
 )
 
 // Stats fills in a snapshot, reusing its storage. It may be called from any
@@ -32,9 +31,10 @@ func (c *Cache) Stats(s *Stats) {
 		s.BumpsDropped += session.bumpsDropped
 		session.bumpsMu.Unlock()
 	}
-	if sizer, ok := c.rebalancer.custom.(policy.Sizer); ok {
-		s.PolicyBytes = sizer.MemoryBytes()
-	}
+	s.PolicyBytes = c.rebalancer.memoryBytes()
+	c.budget.mu.Lock()
+	s.EvictionBytes = c.budget.evictorBytes
+	c.budget.mu.Unlock()
 
 	c.crawler.mu.Lock()
 	s.CrawlerRunning, s.CrawlerStarts = len(c.crawler.active) > 0 || c.crawler.dumping, c.crawler.starts

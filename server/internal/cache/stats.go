@@ -33,6 +33,8 @@ type Stats struct {
 	Mover MoverStats
 	// PolicyBytes is the memory that the rebalancing policy holds.
 	PolicyBytes int64
+	// EvictionBytes is the memory set aside for the eviction policy, out of LimitBytes.
+	EvictionBytes int64
 }
 
 // MoverStats holds memcached's slab_reassign_* counters.

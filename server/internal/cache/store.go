@@ -121,7 +121,7 @@ func (s *Session) storeOver(old, it *item.Item, request StoreRequest) (*item.Ite
 func (s *Session) replace(old, it *item.Item, cas uint64) {
 	c := s.cache
 	if old == nil && c.keys != nil {
-		c.keys.Changed(it.Hash)
+		c.keys.ChangedWide(c.wideHash(it.Key()))
 	}
 	c.order.store(s, old, it, cas)
 }

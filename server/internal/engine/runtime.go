@@ -24,10 +24,11 @@ type Runtime struct {
 
 	StartUnixNanos int64
 	HashSeed       uint64
-	// ElideValues, PageMoveShare and Policy are those of cache.Env.
+	// ElideValues, PageMoveShare, Policy and Evictor are those of cache.Env.
 	ElideValues   bool
 	PageMoveShare float64
 	Policy        policy.Policy
+	Evictor       func() policy.Evictor
 
 	Host client.Host
 }

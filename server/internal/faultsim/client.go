@@ -175,7 +175,7 @@ func (c *client) request() {
 		c.queue(request{op: event.Incr, key: counter}, "incr %s 1\r\n", counter)
 	case n < 190:
 		c.queue(request{op: event.Touch, key: key, ttlSeconds: ttl}, "touch %s %d\r\n", key, ttl)
-	case n < 199 || slices.Contains(c.flags, "-C"): // without CAS a flush is exact only to the second
+	case n < 199 || slices.Contains(c.flags, "-C") && slices.Contains(c.flags, "1.6.18"): // there a flush takes the rest of its second
 		c.queue(request{op: event.Delete, key: key}, "delete %s\r\n", key)
 	default:
 		c.queue(request{op: event.Flush}, "flush_all\r\n")

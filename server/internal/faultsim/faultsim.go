@@ -15,6 +15,7 @@ import (
 	"github.com/slablab/slablab/server/internal/engine"
 	"github.com/slablab/slablab/server/internal/event"
 	"github.com/slablab/slablab/server/internal/testrig"
+	"github.com/slablab/slablab/server/policy"
 )
 
 const (
@@ -28,9 +29,11 @@ type Coverage map[string]int
 // world is one run: a server, its clients and the model that they check it against.
 type world struct {
 	*rand.Rand
-	rig      *testrig.Rig
-	flags    []string
-	elide    bool
+	rig   *testrig.Rig
+	flags []string
+	elide bool
+	// eviction is that of the flags, or "erratic".
+	eviction string
 	model    model
 	clients  []*client
 	admins   []*testrig.Pipe
@@ -45,17 +48,23 @@ type world struct {
 func Run(seed uint64, coverage Coverage) (err error) {
 	w := &world{Rand: rand.New(rand.NewPCG(seed, 0)), coverage: coverage, starved: -1}
 	w.flags, w.elide = w.chooseFlags(), w.oneIn(2)
+	if w.eviction = w.flags[slices.Index(w.flags, "--eviction")+1]; w.oneIn(8) {
+		w.eviction = "erratic"
+	}
 	defer func() {
 		if crash := recover(); crash != nil {
 			err = fmt.Errorf("panic: %v", crash)
 		}
 		if err != nil {
-			err = fmt.Errorf("%s (values elided: %v): %w", strings.Join(w.flags, " "), w.elide, err)
+			err = fmt.Errorf("%s (values elided: %v; eviction: %s): %w", strings.Join(w.flags, " "), w.elide, w.eviction, err)
 		}
 	}()
 	w.model.items = map[string]*entry{}
 	w.rig, err = testrig.New(w.flags, func(rt *engine.Runtime) {
 		rt.ElideValues, rt.HashSeed, rt.Observers = w.elide, seed, []event.Observer{w}
+		if w.eviction == "erratic" {
+			rt.Evictor = func() policy.Evictor { return erratic{w.Rand} }
+		}
 	})
 	if err != nil {
 		return err
@@ -81,6 +90,7 @@ func (w *world) chooseFlags() []string {
 	flags := []string{
 		"--emulate", map[bool]string{false: "1.6.18", true: "1.6.45"}[later],
 		"--rebalancer", pick(w, "automove", "automove", "marginal-hits"),
+		"--eviction", pick(w, "lru", "lru", "s3-fifo", "sieve"),
 		"-m", pick(w, "2", "4", "8"), "-f", pick(w, "1.25", "2", "4", "8"), "-n", pick(w, "48", "48", "400"),
 		"-t", pick(w, "1", "2", "4"), "-R", pick(w, "1", "3", "20"),
 		"-o", "hashpower=12,slab_automove_window=3,slab_automove=" + pick(w, "0", "1", "1", "2"),
@@ -219,7 +229,8 @@ func (w *world) windDown() {
 		}
 	}
 	w.audit()
-	w.coverage["rescues"] += int(stats.Mover.Rescues)
+	w.coverage["evictions by "+w.eviction] += int(stats.Evictions)
+	w.coverage["rescues under "+w.eviction] += int(stats.Mover.Rescues)
 	w.coverage["rescued pieces"] += int(stats.Mover.ChunkRescues)
 	w.coverage["busy slots"] += int(min(stats.Mover.BusyItems, 1))
 }

@@ -25,10 +25,14 @@ func TestSeeds(t *testing.T) {
 		watchdog.Stop()
 	}
 	t.Log(coverage)
-	for _, what := range []string{
-		"hits", "evicted", "expired", "flushed", "page_move", "failed_store", "failed stores", "page moves", "rescues",
+	wanted := []string{
+		"hits", "evicted", "expired", "flushed", "page_move", "failed_store", "failed stores", "page moves",
 		"rescued pieces", "busy slots", "hash growth", "time jumps", "disconnects in mid-value", "clients that never read",
-	} {
+	}
+	for _, eviction := range []string{"lru", "s3-fifo", "sieve", "erratic"} {
+		wanted = append(wanted, "evictions by "+eviction, "rescues under "+eviction)
+	}
+	for _, what := range wanted {
 		if *seeds >= 300 && coverage[what] == 0 {
 			t.Errorf("no seed had any %s", what)
 		}

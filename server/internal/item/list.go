@@ -20,6 +20,20 @@ func (l *List) PushHead(it *Item) {
 	l.Count++
 }
 
+// InsertBefore adds it between next and the head.
+func (l *List) InsertBefore(next, it *Item) {
+	prev := next.Prev.Get()
+	it.Prev.Set(prev)
+	it.Next.Set(next)
+	next.Prev.Set(it)
+	if prev != nil {
+		prev.Next.Set(it)
+	} else {
+		l.Head = it
+	}
+	l.Count++
+}
+
 // Remove takes it out of the list.
 func (l *List) Remove(it *Item) {
 	prev, next := it.Prev.Get(), it.Next.Get()

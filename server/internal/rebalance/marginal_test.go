@@ -10,7 +10,7 @@ import (
 type bench struct {
 	*MarginalHits
 	snapshot policy.Snapshot
-	keys     uint32
+	keys     uint64
 }
 
 func newBench() *bench {
@@ -32,10 +32,10 @@ func (b *bench) evict(class, missed int, expirySeconds uint32) {
 	b.snapshot.Classes[class-1].ColdHits += 1000
 	for i := range 1000 {
 		b.keys++
-		hash := b.keys * 0x9e3779b1
-		b.Evicted(hash, class, 100, expirySeconds)
+		hash := b.keys * 0x9e3779b97f4a7c15
+		b.EvictedWide(hash, class, 100, expirySeconds)
 		if i < missed {
-			b.Missed(hash, 110)
+			b.MissedWide(hash, 110)
 		}
 	}
 }

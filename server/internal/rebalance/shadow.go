@@ -51,11 +51,14 @@ func (q *shadowQueue) resize(items, maxEntries int) {
 // entries returns how many evictions the queue covers now.
 func (q *shadowQueue) entries() uint64 { return min(q.added.Load(), uint64(q.depth.Load())) }
 
-// locate spreads the hash anew, since the cache's table is ordered by its top bits.
-func (s *shadow) locate(hash uint32) (bucket *[shadowWays]atomic.Uint64, fingerprint uint64) {
-	mixed := uint64(hash) * 0x9e3779b97f4a7c15
-	index, _ := bits.Mul64(mixed, uint64(len(s.buckets)))
-	return &s.buckets[index], uint64(hash>>11) | 1
+// follows reports whether a key is in the class's sample.
+func (q *shadowQueue) follows(hash uint64) bool { return hash&(1<<q.sampleShift.Load()-1) == 0 }
+
+// locate takes the bucket from the top of the hash and the fingerprint from its
+// middle. The bottom decides the sample.
+func (s *shadow) locate(hash uint64) (bucket *[shadowWays]atomic.Uint64, fingerprint uint64) {
+	index, _ := bits.Mul64(hash, uint64(len(s.buckets)))
+	return &s.buckets[index], hash>>24&(1<<(64-fingerprintFrom)-1) | 1
 }
 
 // position returns an entry's queue, and whether the entry is still in it.
@@ -65,10 +68,10 @@ func (s *shadow) position(entry uint64) (*shadowQueue, bool) {
 	return q, newer < uint64(q.depth.Load())
 }
 
-// Evicted implements policy.KeyWatcher.
-func (s *shadow) Evicted(hash uint32, class int, nowSeconds, expirySeconds uint32) {
+// EvictedWide implements policy.WideKeyWatcher.
+func (s *shadow) EvictedWide(hash uint64, class int, nowSeconds, expirySeconds uint32) {
 	q := &s.queues[class]
-	if hash&(1<<q.sampleShift.Load()-1) != 0 {
+	if !q.follows(hash) {
 		return
 	}
 	bucket, fingerprint := s.locate(hash)
@@ -86,8 +89,8 @@ func (s *shadow) Evicted(hash uint32, class int, nowSeconds, expirySeconds uint3
 	bucket[fingerprint>>1%shadowWays].Store(entry)
 }
 
-// Missed implements policy.KeyWatcher.
-func (s *shadow) Missed(hash, nowSeconds uint32) {
+// MissedWide implements policy.WideKeyWatcher.
+func (s *shadow) MissedWide(hash uint64, nowSeconds uint32) {
 	entry := s.take(hash)
 	q, queued := s.position(entry)
 	expired := entry&mortalBit != 0 && int16(uint16(entry)-uint16(nowSeconds)) <= 0
@@ -96,15 +99,20 @@ func (s *shadow) Missed(hash, nowSeconds uint32) {
 	}
 }
 
-// Changed implements policy.KeyWatcher: more memory would not have kept the old value useful.
-func (s *shadow) Changed(hash uint32) { s.take(hash) }
+// ChangedWide implements policy.WideKeyWatcher: more memory would not have kept the old value useful.
+func (s *shadow) ChangedWide(hash uint64) { s.take(hash) }
 
 // take removes and returns a key's entry. The empty entry is of class 0, whose
-// queue has no depth.
-func (s *shadow) take(hash uint32) uint64 {
+// queue has no depth. A key outside the sample matches nothing: its chance matches
+// would count for as many keys as each sampled one stands for.
+func (s *shadow) take(hash uint64) uint64 {
 	bucket, fingerprint := s.locate(hash)
 	for way := range bucket {
-		if entry := bucket[way].Load(); entry>>fingerprintFrom == fingerprint && bucket[way].CompareAndSwap(entry, 0) {
+		entry := bucket[way].Load()
+		if entry>>fingerprintFrom != fingerprint {
+			continue
+		}
+		if q, _ := s.position(entry); q.follows(hash) && bucket[way].CompareAndSwap(entry, 0) {
 			return entry
 		}
 	}

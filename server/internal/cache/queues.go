@@ -1,0 +1,265 @@
+package cache
+
+import (
+	"math"
+	"sync"
+
+	"github.com/slablab/slablab/server/internal/event"
+	"github.com/slablab/slablab/server/internal/evict"
+	"github.com/slablab/slablab/server/internal/item"
+	"github.com/slablab/slablab/server/internal/settings"
+	"github.com/slablab/slablab/server/policy"
+)
+
+// evictors makes the policies that --eviction names.
+var evictors = map[string]func() policy.Evictor{
+	settings.EvictionS3FIFO: func() policy.Evictor { return new(evict.S3FIFO) },
+	settings.EvictionSieve:  func() policy.Evictor { return evict.Sieve{} },
+}
+
+// policyQueues is the order that a policy.Evictor keeps, one for each class. Its
+// queues are the lists before TEMP. A policy sees only copies, so no answer of its
+// can damage the cache.
+type policyQueues struct {
+	classes     []policyClass
+	watchesHits bool
+}
+
+// policyClass is guarded by its class's lock.
+type policyClass struct {
+	policy.Evictor
+	// victimTime is the last access of the last item evicted, or 0.
+	victimTime uint32
+}
+
+func (c *Cache) chooseOrder(name string) {
+	newEvictor := c.env.Evictor
+	if newEvictor == nil {
+		newEvictor = evictors[name]
+	}
+	if newEvictor == nil {
+		c.order = memcachedLRU{}
+		return
+	}
+	q := &policyQueues{classes: make([]policyClass, len(c.classes))}
+	for id := 1; id < len(c.classes); id++ {
+		evictor := newEvictor()
+		q.classes[id].Evictor = evictor
+		c.classes[id].budgeter, _ = evictor.(policy.Budgeter)
+		c.charge(&c.classes[id])
+		if _, ok := evictor.(policy.HitWatcher); ok {
+			q.watchesHits = true
+		}
+	}
+	c.order = q
+}
+
+func (c *Cache) describe(it *item.Item) policy.Item {
+	return policy.Item{
+		Hash: c.wideHash(it.Key()), Bytes: it.Size(), Queue: policy.Queue(it.List()), Hits: it.Hits,
+		AgeSeconds: age(it, c.Now()), TTLSeconds: c.TTLSeconds(it.Expiry),
+	}
+}
+
+func listOf(queue policy.Queue) int { return min(int(queue), cold) }
+
+func (q *policyQueues) store(s *Session, old, it *item.Item, cas uint64) {
+	c := s.cache
+	k := c.lruOf(it)
+	inherits := old != nil && old.List() != temp && it.List() != temp
+	if it.Hits = 0; inherits {
+		it.Hits = old.Hits
+		it.SetList(old.List())
+	}
+	inPlace := inherits && c.lruOf(old) == k
+	if old != nil && !inPlace {
+		s.Unlink(old, event.Replaced)
+	}
+	k.mu.Lock()
+	if inPlace {
+		k.pushBeside(old, it)
+		s.unlinkLocked(k, old, event.Replaced)
+	}
+	c.publish(it, cas)
+	k.totalItems++
+	switch {
+	case inPlace:
+	case inherits:
+		k.push(it, it.List())
+	default:
+		q.admit(c, k, it)
+	}
+	s.unlockClass(k)
+	if inherits {
+		q.refresh(s, it)
+	}
+}
+
+func (q *policyQueues) admit(c *Cache, k *class, it *item.Item) {
+	list := it.List()
+	if list != temp {
+		list = listOf(q.classes[k.chunks.ID].Admit(c.describe(it)))
+	}
+	k.push(it, list)
+}
+
+// restore gives residents the hits that their marks tell of.
+func (q *policyQueues) restore(c *Cache, _ []*item.Item) (enlist func(*class, *item.Item)) {
+	return func(k *class, it *item.Item) {
+		it.Hits = 0
+		if it.Has(item.Active) {
+			it.Hits = 2
+		} else if it.Has(item.Fetched) {
+			it.Hits = 1
+		}
+		it.Marks &^= item.Active
+		q.admit(c, k, it)
+	}
+}
+
+func (q *policyQueues) hit(s *Session, it *item.Item) {
+	it.Marks |= item.Fetched
+	q.refresh(s, it)
+}
+
+func (q *policyQueues) refresh(s *Session, it *item.Item) {
+	c := s.cache
+	if it.Time = c.Now(); it.Hits < math.MaxUint8 {
+		it.Hits++
+	}
+	if !q.watchesHits || it.List() == temp || !it.Has(item.Linked) {
+		return
+	}
+	k := c.lruOf(it)
+	if watcher, ok := q.classes[k.chunks.ID].Evictor.(policy.HitWatcher); ok {
+		k.mu.Lock()
+		k.keep(it, watcher.Hit(c.describe(it)))
+		k.mu.Unlock()
+	}
+}
+
+// keep carries out a verdict, and reports false if that is to evict.
+func (k *class) keep(it *item.Item, verdict policy.Verdict) bool {
+	switch verdict.Action {
+	case policy.Stay:
+	case policy.Requeue:
+		to := listOf(verdict.To)
+		switch to {
+		case it.List():
+			k.counts.MovesWithinList++
+		case warm:
+			k.counts.MovesToWarm++
+		case cold:
+			k.counts.MovesToCold++
+		}
+		k.move(it, to)
+	default:
+		return false
+	}
+	it.Hits = verdict.Hits
+	return true
+}
+
+func (*policyQueues) beforeTaking(*Session, *class) {}
+
+func (q *policyQueues) makeRoom(s *Session, k *class) bool {
+	for kept := 0; ; kept++ {
+		it, lock := q.candidate(s.cache, k)
+		if it == nil {
+			return k.items() > k.lists[temp].Count // their locks may be free next time
+		}
+		gone := q.consider(s, k, it, kept < policy.Patience)
+		lock.Unlock()
+		if gone || !s.cache.evict {
+			return gone
+		}
+	}
+}
+
+// candidate returns, locked, the first item from the hand of the policy's queue
+// that is not locked already, or failing that of another queue.
+func (q *policyQueues) candidate(c *Cache, k *class) (*item.Item, *sync.Mutex) {
+	l := &k.lists
+	first := listOf(q.classes[k.chunks.ID].Next(policy.Lengths{l[hot].Count, l[warm].Count, l[cold].Count}))
+	for i := range temp {
+		list := &l[(first+i)%temp]
+		it := list.atHand()
+		for tries := min(list.Count, pullDepth); tries > 0; tries-- {
+			if lock := c.table.Lock(it.Hash); lock.TryLock() {
+				return it, lock
+			}
+			if it = it.Prev.Get(); it == nil {
+				it = list.Tail
+			}
+		}
+	}
+	return nil, nil
+}
+
+// consider reports whether an item has left the cache.
+func (q *policyQueues) consider(s *Session, k *class, it *item.Item, ask bool) bool {
+	c, p := s.cache, &q.classes[k.chunks.ID]
+	now := c.Now()
+	if cause, dead := c.clock.reclaimable(it, now); dead {
+		s.reclaim(k, it, cause)
+		return true
+	}
+	if !c.evict {
+		return false
+	}
+	if ask {
+		verdict := p.Judge(c.describe(it))
+		if verdict.Action == policy.Stay {
+			k.lists[it.List()].cursors[handWalk] = it.Prev.Get()
+		}
+		if k.keep(it, verdict) {
+			return false
+		}
+	}
+	p.victimTime = it.Time
+	s.evict(k, it, now)
+	return true
+}
+
+// maintain frees the dead items at the tails, so that those of a class that
+// needs no room, or whose hand is far on, do not wait for the crawler.
+func (*policyQueues) maintain(s *Session, k *class, _ *Tuning) (productive bool) {
+	for list := range temp {
+		for round := 0; round < visitRounds && s.reclaimIfDead(k, k.lists[list].Tail); round++ {
+			productive = true
+		}
+	}
+	return productive
+}
+
+func (s *Session) reclaimIfDead(k *class, it *item.Item) bool {
+	if it == nil {
+		return false
+	}
+	lock := s.cache.table.Lock(it.Hash)
+	if !lock.TryLock() {
+		return false
+	}
+	defer lock.Unlock()
+	cause, dead := s.cache.clock.reclaimable(it, s.cache.Now())
+	if dead {
+		s.reclaim(k, it, cause)
+	}
+	return dead
+}
+
+// victimAge goes by the last victim, since only the policy knows the next. As a
+// tail's age does, it grows for as long as the class evicts nothing.
+func (q *policyQueues) victimAge(k *class, now uint32) int64 {
+	if victimTime := q.classes[k.chunks.ID].victimTime; victimTime != 0 && k.items() > 0 {
+		return max(int64(now)-int64(victimTime), 0)
+	}
+	return max(k.lists[hot].tailAge(now), k.lists[warm].tailAge(now), k.lists[cold].tailAge(now))
+}
+
+func (*policyQueues) likelyVictim(k *class) *item.Item {
+	if it := k.lists[hot].atHand(); it != nil {
+		return it
+	}
+	return k.lists[cold].atHand()
+}

@@ -1,0 +1,111 @@
+package evict
+
+import (
+	"math/bits"
+	"slices"
+	"unsafe"
+)
+
+const (
+	bucketKeys     = 32
+	segmentBuckets = 32
+)
+
+// ghost remembers about the last n keys added, in two bytes each. It is many short
+// queues, each one cache line of fingerprints, and a key's hash picks its queue. So
+// it needs neither links nor times, and mistakes one key in 2,000 for another.
+//
+// It follows its class's size a bucket at a time, with no pause to rehash: a
+// bucket more or fewer forgets only about a bucket's worth of keys.
+type ghost struct {
+	buckets  uint64
+	segments []*ghostSegment // nil until first written
+}
+
+// ghostBucket has its newest key first, and zeros after its oldest.
+type ghostBucket [bucketKeys]uint16
+
+type ghostSegment [segmentBuckets]ghostBucket
+
+func ghostShape(keys int64) (buckets, segments int64) {
+	buckets = max((keys+bucketKeys/2)/bucketKeys, 1)
+	return buckets, (buckets + segmentBuckets - 1) / segmentBuckets
+}
+
+func ghostBytes(keys int64) int64 {
+	const pointerBytes = 8
+	_, segments := ghostShape(keys)
+	return segments * (int64(unsafe.Sizeof(ghostSegment{})) + pointerBytes)
+}
+
+func (g *ghost) resize(keys int64) {
+	buckets, segments := ghostShape(keys)
+	g.buckets = uint64(buckets)
+	if more := int(segments) - len(g.segments); more > 0 {
+		g.segments = append(g.segments, make([]*ghostSegment, more)...)
+	} else if more < 0 {
+		g.segments = slices.Delete(g.segments, int(segments), len(g.segments))
+	}
+}
+
+// add needs an earlier resize.
+func (g *ghost) add(hash uint64) {
+	i := spread(hash, g.buckets)
+	if g.segments[i/segmentBuckets] == nil {
+		g.segments[i/segmentBuckets] = new(ghostSegment)
+	}
+	bucket := &g.segments[i/segmentBuckets][i%segmentBuckets]
+	copy(bucket[1:], bucket[:])
+	bucket[0] = fingerprint(hash)
+}
+
+// take forgets a key, and reports whether it was known.
+func (g *ghost) take(hash uint64) bool {
+	if g.buckets == 0 {
+		return false
+	}
+	i := spread(hash, g.buckets)
+	if g.segments[i/segmentBuckets] == nil {
+		return false
+	}
+	bucket := &g.segments[i/segmentBuckets][i%segmentBuckets]
+	at := slices.Index(bucket[:], fingerprint(hash))
+	if at < 0 {
+		return false
+	}
+	copy(bucket[at:], bucket[at+1:])
+	bucket[bucketKeys-1] = 0
+	return true
+}
+
+func fingerprint(hash uint64) uint16 { return max(uint16(hash>>48), 1) }
+
+// spread picks one of n buckets evenly, such that with one more bucket a key
+// either stays or goes to the new one. A key whose choice among the next power of
+// two does not exist draws again; a draw in the lower half sends it to its choice there.
+func spread(hash, n uint64) uint64 {
+	mask := uint64(1)<<bits.Len64(n-1) - 1
+	i := spreadInPowerOfTwo(hash, mask)
+	for draw := uint64(0); i >= n; draw++ {
+		if i = remix(hash, 64+draw) & mask; i <= mask>>1 {
+			return spreadInPowerOfTwo(hash, mask>>1)
+		}
+	}
+	return i
+}
+
+// spreadInPowerOfTwo draws each doubling's bucket apart from the others'.
+func spreadInPowerOfTwo(hash, mask uint64) uint64 {
+	doublings := bits.Len64(hash & mask)
+	if doublings == 0 {
+		return 0
+	}
+	first := uint64(1) << (doublings - 1)
+	return first | remix(hash, uint64(doublings))&(first-1)
+}
+
+func remix(hash, salt uint64) uint64 {
+	const golden = 0x9e3779b97f4a7c15
+	high, low := bits.Mul64(hash^salt*golden, golden)
+	return high ^ low
+}
