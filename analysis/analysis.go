@@ -25,6 +25,9 @@ const (
 	MaxRuns = sweep.MaxRuns
 	// ReportFile is the name of the report in a folder of results.
 	ReportFile = store.ReportFile
+	// KindColdStart is the Kind of the Diagnosis to show before all else: the
+	// replay began empty, and the recorded server did not.
+	KindColdStart = results.KindColdStart
 )
 
 // Run replays a trace once. A run that fails leaves Out as it was.

@@ -15,6 +15,8 @@ type (
 	Source = replay.Source
 	// Options say how to play a trace, and where the results go.
 	Options = replay.Options
+	// StartFrom names a snapshot whose items the cache holds at the first request.
+	StartFrom = replay.StartFrom
 	// BatchOptions holds what sweeps and searches share.
 	BatchOptions = batch.BatchOptions
 	// SweepOptions describes a grid.
@@ -33,6 +35,10 @@ type (
 	Summary = results.Summary
 	// Trace says which requests were played.
 	Trace = results.Trace
+	// Start says which snapshot a cache started from.
+	Start = results.Start
+	// Range is the lowest and the highest that an estimated ratio is likely to be.
+	Range = results.Range
 	// Departures counts the items that left the cache, by cause.
 	Departures = results.Departures
 	// Memory splits the cache by what it holds.
@@ -57,6 +63,10 @@ type (
 	Setting = results.Setting
 	// Spread describes how a ratio varied with the seed.
 	Spread = results.Spread
+	// EqualMemory is the baseline with as many pages as a setting holds.
+	EqualMemory = results.EqualMemory
+	// CurvePoint is the miss ratio at one size of cache.
+	CurvePoint = results.CurvePoint
 	// Floor is the miss ratio of a cache that never evicts.
 	Floor = results.Floor
 	// Recommendation is an answer that real memcached can be started with.

@@ -18,7 +18,8 @@ func newReplayCommand() *cobra.Command {
 		Long: `Replay plays a trace through the server in virtual time, and prints the miss
 ratio, where the memory went, and what went wrong. Latency is modelled.`,
 		Example: `  slablab replay cluster.csv.zst -m 1024 --warmup 10m
-  slablab replay cluster.csv.zst -m 1024 -f 1.1 --out results/f1.1`,
+  slablab replay cluster.csv.zst -m 1024 -f 1.1 --out results/f1.1
+  slablab replay prod.trace --start-from prod.snapshot -m 2048 --direct`,
 		Args: needsTrace,
 	}
 	sf := addServerFlags(cmd)
@@ -35,7 +36,7 @@ ratio, where the memory went, and what went wrong. Latency is modelled.`,
 			return errors.New("--events writes Arrow tables, so it needs --out FOLDER")
 		}
 		options.Events, options.Replay.Seed = *events, *seed
-		if options.Replay.Server, err = sf.config(); err != nil {
+		if options.Replay.Server, err = options.StartFrom.Config(sf.words()...); err != nil {
 			return err
 		}
 		warnOfConfigs(cmd, options.Replay.Server)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -23,10 +24,10 @@ type playFlags struct {
 	// recorded names the flags that a result must list for it to be repeated.
 	recorded []string
 
-	out, fill, profile        string
-	force, json, keepValues   bool
-	warmup, interval, fillTTL time.Duration
-	sample                    float64
+	out, fill, profile, startFrom   string
+	force, json, keepValues, direct bool
+	warmup, interval, fillTTL       time.Duration
+	sample                          float64
 }
 
 func addPlayFlags(cmd *cobra.Command, outUsage string) *playFlags {
@@ -35,10 +36,12 @@ func addPlayFlags(cmd *cobra.Command, outUsage string) *playFlags {
 	flags.BoolVar(&pf.force, "force", false, "replace earlier results in --out")
 	flags.BoolVar(&pf.json, "json", false, "print one JSON object and no table")
 	flags.Float64Var(&pf.sample, "sample", 0, "replay this `share` of the keys, such as 0.1, in a cache scaled to match")
+	flags.BoolVar(&pf.direct, "direct", false, "skip connections and parsers: several times faster, with no latency")
 	_ = cmd.MarkFlagDirname("out") // it exists
 
 	earlier := map[string]bool{}
 	flags.VisitAll(func(flag *pflag.Flag) { earlier[flag.Name] = true })
+	flags.StringVar(&pf.startFrom, "start-from", "", "start with the items and settings in this `snapshot`, or saved metadump text")
 	flags.DurationVar(&pf.warmup, "warmup", 0, "play this much of the trace, such as 10m, before counting")
 	flags.StringVar(&pf.fill, "fill", "miss", "`policy` for refills: miss writes an item after a read of known size misses; none plays rows as they are")
 	flags.DurationVar(&pf.fillTTL, "fill-ttl", 0, "TTL of a refill when the trace gives none for its key (default: no expiry)")
@@ -64,7 +67,7 @@ func needsTrace(cmd *cobra.Command, paths []string) error {
 func (pf *playFlags) options(paths []string) (options analysis.Options, err error) {
 	options = analysis.Options{
 		Out: pf.out, Force: pf.force, TracePaths: paths, Words: givenWords(pf.cmd, pf.recorded...),
-		Replay: sim.Options{Warmup: pf.warmup, Interval: pf.interval, FillTTL: pf.fillTTL, KeepValues: pf.keepValues, Sample: pf.sample},
+		Replay: sim.Options{Warmup: pf.warmup, Interval: pf.interval, FillTTL: pf.fillTTL, KeepValues: pf.keepValues, Sample: pf.sample, Direct: pf.direct},
 	}
 	if pf.cmd.Flags().Changed("sample") && !(pf.sample > 0 && pf.sample <= 1) {
 		return options, fmt.Errorf("--sample %v: give a share of the keys above 0 and at most 1, such as 0.1", pf.sample)
@@ -73,8 +76,14 @@ func (pf *playFlags) options(paths []string) (options analysis.Options, err erro
 		return options, fmt.Errorf("--fill: %w", err)
 	}
 	if pf.profile != "" {
-		options.Replay.Profile, err = sim.LoadProfile(pf.profile)
+		if pf.direct {
+			return options, errors.New("--direct models no latency, so --latency-profile has no use with it")
+		}
+		if options.Replay.Profile, err = sim.LoadProfile(pf.profile); err != nil {
+			return options, err
+		}
 	}
+	options.StartFrom, err = pf.openStart()
 	return options, err
 }
 

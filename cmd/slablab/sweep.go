@@ -22,12 +22,14 @@ func newSweepCommand() *cobra.Command {
 		Use:   "sweep TRACE... -f LIST -m LIST",
 		Short: "Replay a trace with every combination of some settings, and rank them",
 		Long: `Sweep replays a trace at every point of a grid, ranks the settings against
-memcached's defaults, and ends in a command line for memcached.
+memcached's defaults, or with --start-from the server's own, and ends in a
+command line for memcached.
 
 A list holds values and ranges: 1.07,1.25,2 or 1.1..1.5:0.1 or 64..1024:x2.
 Run the same command again to resume an interrupted sweep.`,
 		Example: `  slablab sweep cluster.csv.zst -f 1.07,1.25,2 -m 64,128 --seeds 3
   slablab sweep cluster.csv.zst -m 1024 --emulate 1.6.18,1.6.45
+  slablab sweep cluster.csv.zst -m 256..4096:x2 --eviction lru,s3-fifo,sieve --direct
   slablab sweep cluster.csv.zst -m 1024 --vary hot_lru_pct=10..30:10 --slurm --out /shared/lru`,
 		Args: needsTrace,
 	}

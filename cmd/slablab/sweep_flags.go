@@ -60,9 +60,9 @@ func (bf *batchFlags) options(paths, words []string) (options analysis.BatchOpti
 		}
 		options.MemoryBudgetBytes = int64(bytes)
 	}
-	options.Command = slices.Concat([]string{"slablab", bf.cmd.Name()}, paths, words, options.Words, givenWords(bf.cmd, "sample", "seed", "seeds"))
+	options.Command = slices.Concat([]string{"slablab", bf.cmd.Name()}, paths, words, options.Words, givenWords(bf.cmd, "sample", "direct", "seed", "seeds"))
 	if bf.out == "" {
-		bf.out = defaultFolder(options.Command, paths)
+		bf.out = defaultFolder(options.Command, append(slices.Clone(paths), bf.startFrom))
 		options.Out = bf.out
 	}
 	return options, nil

@@ -16,7 +16,7 @@ import (
 )
 
 // listedFlags are the server flags that sweep takes as lists, in grid order.
-var listedFlags = []string{"slab-growth-factor", "memory-limit", "slab-min-size", "emulate", "rebalancer"}
+var listedFlags = []string{"slab-growth-factor", "memory-limit", "slab-min-size", "emulate", "rebalancer", "eviction"}
 
 // gridFlags are the server flags of sweep.
 type gridFlags struct {

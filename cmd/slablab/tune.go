@@ -9,6 +9,7 @@ import (
 
 	"github.com/slablab/slablab/analysis"
 	"github.com/slablab/slablab/cmd/slablab/internal/display"
+	"github.com/slablab/slablab/server"
 )
 
 func init() { commands = append(commands, newTuneCommand) }
@@ -19,8 +20,9 @@ func newTuneCommand() *cobra.Command {
 		Short: "Find the slab classes that miss least, or the least memory for a miss ratio",
 		Long: `Tune searches -f, -n, slab_chunk_max and explicit slab_sizes on the first 70% of a
 trace, confirms the winner on the rest, and ends in a command line for
-memcached. It says so when nothing beats the defaults. Other memcached flags
-that you give are kept.`,
+memcached. Give the flags that you run today, or --start-from: it compares with
+those classes, says so when nothing beats them, and keeps your other flags.
+On a long trace it works from samples of the keys, and says which.`,
 		Example: `  slablab tune cluster.csv.zst -m 1024 --warmup 10m
   slablab tune cluster.csv.zst --target-miss-ratio 0.05`,
 		Args: needsTrace,
@@ -28,24 +30,22 @@ that you give are kept.`,
 	sf := addServerFlags(cmd)
 	bf := addBatchFlags(cmd, 3)
 	target := cmd.Flags().Float64("target-miss-ratio", 0, "find the least -m at which this `share` of reads, such as 0.05, misses")
+	exact := cmd.Flags().Bool("exact", false, "sample nothing and confirm with every seed, however long the trace")
 
 	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
 		if cmd.Flags().Changed("target-miss-ratio") && !(*target > 0 && *target < 1) {
 			return fmt.Errorf("--target-miss-ratio %v: give a share of the reads above 0 and below 1, such as 0.05 for 5%%", *target)
 		}
-		config, err := sf.config()
-		if err != nil {
+		options := analysis.TuneOptions{TargetMissRatio: *target, Exact: *exact}
+		words := wordsToKeep(sf)
+		var err error
+		if options.BatchOptions, err = bf.options(paths, slices.Concat(words, givenWords(cmd, "target-miss-ratio", "exact"))); err != nil {
 			return err
 		}
-		options := analysis.TuneOptions{TargetMissRatio: *target}
-		if options.BatchOptions, err = bf.options(paths, append(config.Flags(), givenWords(cmd, "target-miss-ratio")...)); err != nil {
+		if options.Replay.Server, err = options.StartFrom.Config(words...); err != nil {
 			return err
 		}
-		options.Replay.Server = config
-		warnOfConfigs(cmd, config)
-		if slices.ContainsFunc(config.Flags(), isSearched) {
-			warnf(cmd, "tune chooses -f, -n and the classes itself, for memcached's own rebalancer; to judge the ones given, use replay or sweep")
-		}
+		warnOfConfigs(cmd, options.Replay.Server)
 		tuning, err := withTrace(bf.playFlags, paths, func(source analysis.Source, bar *display.Progress) (*analysis.Tuning, error) {
 			options.Progress, options.Notify = bar.Set, bar.Say
 			return analysis.Tune(cmd.Context(), source, options)
@@ -58,6 +58,22 @@ that you give are kept.`,
 	return cmd
 }
 
-func isSearched(word string) bool {
-	return word == "-f" || word == "-n" || word == "--rebalancer" || strings.Contains(word, "slab_sizes") || strings.Contains(word, "slab_chunk_max")
+// wordsToKeep returns the server's flags, with those about sockets and the process.
+// A replay has no use for them, but a command line that lost its -l would open
+// the cache to the network.
+func wordsToKeep(sf *serverFlags) []string {
+	unused := serverFlags{set: sf.set}
+	for _, f := range server.ConfigFlags() {
+		if f.LiveOnly {
+			f.Long = unusedPrefix + f.Long
+			unused.flags = append(unused.flags, f)
+		}
+	}
+	words := slices.Concat(sf.words(), unused.words())
+	for i, word := range words {
+		if name, isUnused := strings.CutPrefix(word, "--"+unusedPrefix); isUnused {
+			words[i] = "--" + name
+		}
+	}
+	return words
 }

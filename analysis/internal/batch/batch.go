@@ -13,10 +13,9 @@ import (
 	"slices"
 
 	"github.com/slablab/slablab/analysis/internal/folder"
+	"github.com/slablab/slablab/analysis/internal/layout"
 	"github.com/slablab/slablab/analysis/internal/replay"
 	"github.com/slablab/slablab/analysis/internal/report"
-	"github.com/slablab/slablab/analysis/internal/results"
-	"github.com/slablab/slablab/analysis/internal/spool"
 	"github.com/slablab/slablab/analysis/internal/store"
 	"github.com/slablab/slablab/analysis/internal/survey"
 	"github.com/slablab/slablab/analysis/internal/tables"
@@ -25,9 +24,9 @@ import (
 )
 
 const (
-	spoolFile = "trace.spool"
+	spoolFile    = "trace.spool"
+	snapshotFile = "start.snapshot"
 
-	batchRequests = 4096
 	// sizeSample is enough distinct items to estimate a run's memory.
 	sizeSample = 1 << 13
 )
@@ -50,7 +49,7 @@ type BatchOptions struct {
 }
 
 // Batch is a trace parsed once, ready to be replayed many times, and the folder
-// that receives the results. It holds that folder's lock until close, and keeps
+// that receives the results. It holds that folder's lock until Close, and keeps
 // the parsed trace in the staging area there, so that no crash leaves it behind
 // for longer than until the next start.
 type Batch struct {
@@ -59,10 +58,16 @@ type Batch struct {
 	Stage *folder.Stage
 	spool *os.File
 
-	Trace results.Trace
-	// Survey covers the whole trace, and warmup the counts of its warm-up.
+	// sharedSnapshot is the path of a copy in the staging area, if there is one.
+	sharedSnapshot string
+
+	*replay.Parsed
+	// Survey covers the whole trace, and Warmup holds the counts of its warm-up.
 	Survey *survey.Survey
 	Warmup struct{ Requests, Reads int64 }
+	// Tuned says that the classes are being searched, so that no diagnosis suggests it.
+	Tuned      bool
+	startSizes []layout.Size
 	// runs holds each distinct run once, so that none is made twice.
 	runs           map[string]*Run
 	warnedOfBudget bool
@@ -71,13 +76,17 @@ type Batch struct {
 // resultFiles are what a finished sweep or search consists of, besides its runs.
 var resultFiles = []string{store.SweepFile, store.TuningFile, tables.Sweep.File(), store.ReportFile}
 
+// Open parses the trace. seal is the file that Commit will write, and slurm may be nil.
 func Open(ctx context.Context, source replay.Source, options BatchOptions, slurm *Slurm, seal string) (*Batch, error) {
 	if options.Out == "" {
 		return nil, errors.New("a sweep or a search needs a folder for its results")
 	}
-	if options.Replay.Policy != nil {
+	if options.Replay.Policy != nil || options.Replay.Start != nil {
 		// A run's name must cover all that decides it, and a function has no name.
-		return nil, errors.New("a sweep or a search cannot take Replay.Policy: use Run for each setting")
+		return nil, errors.New("a sweep or a search cannot take Replay.Policy or Replay.Start: use Run for each setting")
+	}
+	if len(options.Seeds) == 0 {
+		options.Seeds = []uint64{1}
 	}
 	if options.Progress == nil {
 		options.Progress = func(string, float64) {}
@@ -86,7 +95,7 @@ func Open(ctx context.Context, source replay.Source, options BatchOptions, slurm
 		options.Notify = func(string) {}
 	}
 	others := slices.DeleteFunc(slices.Clone(resultFiles), func(name string) bool { return name == seal })
-	// Forced, because only the trace's hash can tell whether this is a resumption: see checkOverwrite.
+	// Forced, because only the trace's hash can tell whether this is a resumption: see CheckOverwrite.
 	stage, err := folder.Layout{Seal: seal, Others: others}.Begin(options.Out, true)
 	if err != nil {
 		return nil, err
@@ -103,14 +112,7 @@ func (b *Batch) parse(ctx context.Context, source replay.Source) (err error) {
 	if b.spool, err = os.Create(b.Stage.Path(spoolFile)); err != nil {
 		return err
 	}
-	noRoom := func(err error) error {
-		if err == nil {
-			return nil
-		}
-		return fmt.Errorf("cannot keep the parsed trace in %s: %w; free some space, or choose another --out", b.Out, err)
-	}
-	writer := spool.NewWriter(b.spool)
-	err = eachBatch(ctx, replay.WithProgress(source, "reading", b.Progress), func(batch []traces.Request) error {
+	b.Parsed, err = replay.Parse(ctx, source, b.spool, b.Options, func(batch []traces.Request) {
 		b.Survey.Add(batch)
 		for i := 0; i < len(batch) && batch[i].TimeNanos < int64(b.Replay.Warmup); i++ {
 			b.Warmup.Requests++
@@ -118,46 +120,53 @@ func (b *Batch) parse(ctx context.Context, source replay.Source) (err error) {
 				b.Warmup.Reads++
 			}
 		}
-		return noRoom(writer.Write(batch))
 	})
-	if closeErr := noRoom(writer.Close()); err == nil {
-		err = closeErr
-	}
-	switch b.Trace = replay.TraceOf(source.Info()); {
+	switch {
+	case errors.Is(err, replay.ErrNoRoom):
+		return fmt.Errorf("%w; free some space, or choose another --out", err)
 	case err != nil:
 		return err
 	case b.Survey.Requests == b.Warmup.Requests:
 		return fmt.Errorf("no request is left after the warm-up of %v: shorten --warmup", b.Replay.Warmup)
 	case b.Survey.Reads == b.Warmup.Reads:
 		return errors.New("the trace has no reads to count, so settings cannot be ranked by miss ratio; replay shows what it does to memory")
+	case b.Start == nil:
+		return nil
+	}
+	if b.startSizes = b.Start.Sizes(); b.slurm != nil {
+		return b.shareSnapshot()
 	}
 	return nil
 }
 
-func eachBatch(ctx context.Context, reader traces.Reader, use func([]traces.Request) error) error {
-	batch := make([]traces.Request, batchRequests)
-	for ctx.Err() == nil {
-		n, err := reader.Read(batch)
-		if errors.Is(err, io.EOF) {
-			break // Ctrl-C also ends a pipe, which must not pass for the end of the trace
-		}
-		if err == nil {
-			err = use(batch[:n])
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return ctx.Err()
+// Each shows the first requests of the trace to visit, as a stage of the work.
+func (b *Batch) Each(ctx context.Context, stage string, requests int64, visit func([]traces.Request)) error {
+	var done int
+	return b.Parsed.Each(ctx, requests, func(batch []traces.Request) {
+		visit(batch)
+		done += len(batch)
+		b.Progress(stage, float64(done)/float64(requests))
+	})
 }
 
-// SurveyStart surveys the first requests of the trace.
-func (b *Batch) SurveyStart(ctx context.Context, requests int64, sizeSample int) (*survey.Survey, error) {
-	start := survey.New(sizeSample)
-	return start, eachBatch(ctx, spool.NewReader(b.spool, requests), func(batch []traces.Request) error {
-		start.Add(batch)
-		return nil
-	})
+// shareSnapshot copies the snapshot to where a cluster's nodes can see it.
+func (b *Batch) shareSnapshot() error {
+	path, err := filepath.Abs(b.Stage.Path(snapshotFile))
+	if err != nil {
+		return err
+	}
+	original, err := os.Open(b.StartFrom.Path)
+	if err != nil {
+		return err
+	}
+	defer original.Close() //nolint:errcheck // only read
+	shared, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	b.sharedSnapshot = path
+	_, err = io.Copy(shared, original)
+	return errors.Join(err, shared.Close())
 }
 
 // CheckOverwrite refuses a folder that holds other results, unless forced or
@@ -186,6 +195,11 @@ func (b *Batch) Commit(name string, result any) error {
 	if err := errors.Join(b.spool.Close(), os.Remove(b.spool.Name())); err != nil {
 		return err
 	}
+	if b.sharedSnapshot != "" {
+		if err := os.Remove(b.sharedSnapshot); err != nil {
+			return err
+		}
+	}
 	if err := outfile.Replace(b.Stage.Path(name), append(text, '\n')); err != nil {
 		return err
 	}
@@ -202,8 +216,8 @@ func (b *Batch) Commit(name string, result any) error {
 func (b *Batch) removeOtherRuns() {
 	entries, _ := os.ReadDir(filepath.Join(b.Out, runsDir)) // what stays only takes space
 	kept := map[string]bool{}
-	for _, j := range b.runs {
-		kept[j.Dir] = true
+	for _, run := range b.runs {
+		kept[run.Dir] = true
 	}
 	for _, entry := range entries {
 		if dir := runsDir + "/" + entry.Name(); !kept[dir] && runName.MatchString(entry.Name()) {
@@ -212,6 +226,7 @@ func (b *Batch) removeOtherRuns() {
 	}
 }
 
+// Close discards all but the finished runs, unless Commit came first.
 func (b *Batch) Close() {
 	if b.spool != nil {
 		_ = b.spool.Close() // it is scratch, and may be closed already

@@ -5,17 +5,15 @@ import (
 	"context"
 	"fmt"
 	"runtime"
+	"slices"
 	"sync/atomic"
 
 	"github.com/dustin/go-humanize"
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
 
-	"github.com/slablab/slablab/analysis/internal/diagnose"
-	"github.com/slablab/slablab/analysis/internal/flagset"
 	"github.com/slablab/slablab/analysis/internal/host"
 	"github.com/slablab/slablab/analysis/internal/layout"
-	"github.com/slablab/slablab/server"
 )
 
 // What a replay takes, erring high.
@@ -25,21 +23,26 @@ const (
 	// the hash table and of the fill policy's memory. Long keys come on top.
 	residentItemBytes = 192
 	slotKeyBytes      = 48
+	// bracketServers is how many servers a bracketed run has.
+	bracketServers = 3
 )
 
-// Play makes those of the jobs that are not done. The first failure stops the rest.
-func (b *Batch) Play(ctx context.Context, stage string, jobs []*Run) error {
+// maxPassRuns bounds the files that are open at once, and what an interruption loses.
+const maxPassRuns = 24
+
+// Play makes those of the runs that are not made. The first failure stops the rest.
+func (b *Batch) Play(ctx context.Context, stage string, runs []*Run) error {
 	var pending []*Run
 	seen, resumed := map[*Run]bool{}, 0
-	for _, j := range jobs {
+	for _, run := range runs {
 		switch {
-		case seen[j] || j.Summary != nil:
-		case j.load(b.Out):
+		case seen[run] || run.Summary != nil:
+		case run.load(b.Out):
 			resumed++
 		default:
-			pending = append(pending, j)
+			pending = append(pending, run)
 		}
-		seen[j] = true
+		seen[run] = true
 	}
 	if resumed > 0 {
 		b.Notify(fmt.Sprintf("resuming: %d of %d runs are already in %s", resumed, resumed+len(pending), b.Out))
@@ -50,64 +53,86 @@ func (b *Batch) Play(ctx context.Context, stage string, jobs []*Run) error {
 	return b.runHere(ctx, stage, pending)
 }
 
-func (b *Batch) runHere(ctx context.Context, stage string, jobs []*Run) error {
+// pass is runs that share one reading of the trace.
+type pass struct {
+	runs        []*Run
+	memoryBytes int64
+}
+
+// passes joins sampled runs, which spend most of their time reading.
+func (b *Batch) passes(runs []*Run, budgetBytes int64) (passes []pass) {
+	for _, run := range runs {
+		needed := b.memoryNeeded(run)
+		at := slices.IndexFunc(passes, func(p pass) bool {
+			first := p.runs[0]
+			return run.Share() < 1 && first.Share() < 1 && run.Requests == first.Requests &&
+				run.Config.MaxConnections() == first.Config.MaxConnections() &&
+				len(p.runs) < min(cmp.Or(b.Jobs, maxPassRuns), maxPassRuns) && p.memoryBytes+needed <= budgetBytes
+		})
+		if at < 0 {
+			at, passes = len(passes), append(passes, pass{})
+		}
+		passes[at] = pass{append(passes[at].runs, run), passes[at].memoryBytes + needed}
+	}
+	return passes
+}
+
+func (b *Batch) runHere(ctx context.Context, stage string, runs []*Run) error {
+	budget, width := cmp.Or(b.MemoryBudgetBytes, host.AvailableBytes()/2), cmp.Or(b.Jobs, runtime.GOMAXPROCS(0))
+	passes, plan := b.passes(runs, budget), b.plan()
 	var total int64
-	for _, j := range jobs {
-		total += j.Requests
+	for _, p := range passes {
+		total += p.runs[0].Requests
 	}
 	var done atomic.Int64
 	advance := func(requests int) { b.Progress(stage, float64(done.Add(int64(requests)))/float64(total)) }
 
-	budget := cmp.Or(b.MemoryBudgetBytes, host.AvailableBytes()/2)
-	memory, plan := semaphore.NewWeighted(budget), b.plan()
+	memory, cores := semaphore.NewWeighted(budget), semaphore.NewWeighted(int64(width))
 	group, running := errgroup.WithContext(ctx)
-	width := cmp.Or(b.Jobs, runtime.GOMAXPROCS(0))
-	cores, leftOver := semaphore.NewWeighted(int64(width)), len(jobs)%width
-	for i, j := range jobs {
+	leftOver := len(passes) % width
+	for i, p := range passes {
 		// A few runs left over would have a last round to themselves, with cores
 		// idle. Unless Jobs forbids it, they share the first round's cores instead.
-		coresNeeded := int64(1)
-		if b.Jobs == 0 && i < leftOver && 2*leftOver <= width {
+		coresNeeded := int64(min(len(p.runs), width))
+		if b.Jobs == 0 && len(p.runs) == 1 && i < leftOver && 2*leftOver <= width {
 			coresNeeded = 0
 		}
-		needed := b.memoryNeeded(j)
-		if needed > budget && !b.warnedOfBudget {
+		if p.memoryBytes > budget && !b.warnedOfBudget {
 			b.warnedOfBudget = true
 			b.Notify(fmt.Sprintf("warning: one run needs about %s, over the memory budget of %s; such runs go one at a time, and --sample makes them smaller",
-				humanize.IBytes(uint64(needed)), humanize.IBytes(uint64(budget))))
+				humanize.IBytes(uint64(p.memoryBytes)), humanize.IBytes(uint64(budget))))
 		}
-		if needed = min(needed, budget); cores.Acquire(running, coresNeeded) != nil || memory.Acquire(running, needed) != nil {
+		needed := min(p.memoryBytes, budget)
+		if cores.Acquire(running, coresNeeded) != nil || memory.Acquire(running, needed) != nil {
 			break
 		}
 		group.Go(func() error {
 			defer cores.Release(coresNeeded)
 			defer memory.Release(needed)
-			return plan.play(running, j, b.spool, b.Out, advance)
+			return plan.playPass(running, b.Parsed, p.runs, b.Out, advance)
 		})
 	}
 	return cmp.Or(group.Wait(), ctx.Err())
 }
 
-// ReplayedBytes is config's memory as --sample scales it.
-func (b *Batch) ReplayedBytes(config server.Config) int64 {
-	return int64(float64(config.MemoryBytes()) * ShareOf(b.Replay.Sample))
-}
-
-// memoryNeeded estimates what a job takes from the number of items that its
+// memoryNeeded estimates what a run takes from the number of items that its
 // cache can hold. It supposes that the smallest get in first.
-func (b *Batch) memoryNeeded(j *Run) int64 {
+func (b *Batch) memoryNeeded(run *Run) int64 {
 	var items, filled int64
-	for _, size := range b.Survey.Sizes(flagset.Of(j.Config).CASBytes()) {
-		count := min(size.Count, (j.Config.MemoryBytes()-filled)/int64(size.Bytes))
+	for _, size := range b.Sizes(b.Survey, run.Config) {
+		count := min(size.Count, (run.Config.MemoryBytes()-filled)/int64(size.Bytes))
 		items, filled = items+count, filled+count*int64(size.Bytes)
 	}
 	itemBytes := int64(residentItemBytes)
 	if keyBytes := b.Survey.KeyBytes / b.Survey.Requests; keyBytes > slotKeyBytes {
 		itemBytes += keyBytes + slotKeyBytes
 	}
-	needed := min(items, b.Survey.Keys()) * itemBytes
-	if b.Replay.KeepValues && !j.isFloor() {
-		needed += min(j.Config.MemoryBytes(), 2*filled+diagnose.MaxClasses*layout.PageBytes)
+	needed := min(items, b.Keys()) * itemBytes
+	if run.Bracket {
+		needed *= bracketServers
 	}
-	return runOverheadBytes + int64(float64(needed)*ShareOf(j.Sample))
+	if b.Replay.KeepValues && !run.Direct {
+		needed += min(run.Config.MemoryBytes(), 2*filled+layout.MaxClasses*layout.PageBytes)
+	}
+	return runOverheadBytes + int64(float64(needed)*run.Share())
 }

@@ -6,13 +6,16 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/slablab/slablab/analysis/internal/flagset"
+	"github.com/slablab/slablab/analysis/internal/layout"
 	"github.com/slablab/slablab/analysis/internal/phrase"
+	"github.com/slablab/slablab/analysis/internal/recording"
 	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/server"
 )
 
 // The kinds of Diagnosis.
 const (
+	kindUnlike      = "unlike-recording"
 	kindNoReads     = "no-reads"
 	kindNoRefill    = "no-refill"
 	kindSample      = "sample-too-small"
@@ -30,7 +33,6 @@ const (
 )
 
 const (
-	MaxClasses = 63
 	// oldRelease has the page mover that drops items, and samples from the LRU maintainer.
 	oldRelease = "1.6.18"
 )
@@ -38,7 +40,13 @@ const (
 // Evidence is what diagnoses are drawn from.
 type Evidence struct {
 	*results.Summary
-	Settings flagset.Set
+	Config server.Config
+	// Recorded is what the traced server answered. BeganEmpty says that the run had
+	// no start, and AsRecorded that it had that server's items and settings.
+	Recorded               recording.Counts
+	BeganEmpty, AsRecorded bool
+	// Tuned says that the run is part of a search for classes.
+	Tuned bool
 	// History is indexed like Classes. It is nil when the run was not watched.
 	History []classHistory
 	// Warnings are the runtime's own.
@@ -49,7 +57,7 @@ type Evidence struct {
 func (e Evidence) Diagnoses() []results.Diagnosis {
 	found := []results.Diagnosis{}
 	for _, check := range []func() *results.Diagnosis{
-		e.noReads, e.noRefill, e.sampleTooSmall, e.neverFilled, e.classGap, e.starvedClass,
+		e.coldStart, e.noReads, e.noRefill, e.unlikeRecording, e.sampleTooSmall, e.neverFilled, e.classGap, e.starvedClass,
 		e.failedStores, e.tooLarge, e.evictingUnderLimit, e.pageMoveDrops, e.overLimit,
 	} {
 		if d := check(); d != nil {
@@ -60,6 +68,30 @@ func (e Evidence) Diagnoses() []results.Diagnosis {
 		found = append(found, results.Diagnosis{Kind: kindModel, Warning: true, Title: "This result may mislead", Detail: warning})
 	}
 	return found
+}
+
+// NewFailure words, as a clause, a failure of stores that found shows and the
+// baseline's diagnoses do not. It is empty if there is none.
+func NewFailure(found, baseline []results.Diagnosis) string {
+	for _, d := range found {
+		alike := func(other results.Diagnosis) bool { return other.Kind == d.Kind }
+		if (d.Kind == kindFailed || d.Kind == kindTooLarge) && !slices.ContainsFunc(baseline, alike) {
+			return d.Title
+		}
+	}
+	return ""
+}
+
+func (e Evidence) unlessTuned(advice string) string {
+	if e.Tuned {
+		return ""
+	}
+	return advice
+}
+
+func (e Evidence) has(setting string) bool {
+	_, given := results.Lookup(e.Config, setting)
+	return given
 }
 
 func (e Evidence) noReads() *results.Diagnosis {
@@ -114,7 +146,7 @@ func (e Evidence) sampleTooSmall() *results.Diagnosis {
 }
 
 func (e Evidence) neverFilled() *results.Diagnosis {
-	if e.Memory.UnallocatedBytes+e.Memory.PoolBytes == 0 || e.Evictions+e.FailedStores > 0 {
+	if e.Memory.UnallocatedBytes+e.Memory.PoolBytes == 0 || e.Evictions+e.FailedStores > 0 || e.isColdStart() {
 		return nil
 	}
 	return &results.Diagnosis{
@@ -136,10 +168,10 @@ func (e Evidence) classGap() *results.Diagnosis {
 		}
 	}
 	d := &results.Diagnosis{Kind: KindClassGap, Warning: true, Class: above.ID}
-	switch factor := e.Settings.Factor(); {
-	case factor > 0 && above.ID == MaxClasses && float64(above.ChunkSize) > float64(below.ChunkSize)*factor*factor:
+	switch factor := e.Config.Factor(); {
+	case factor > 0 && above.ID == layout.MaxClasses && float64(above.ChunkSize) > float64(below.ChunkSize)*factor*factor:
 		d.Title = fmt.Sprintf("Out of slab classes: sizes jump from %s to %s", phrase.Size(below.ChunkSize), phrase.Size(above.ChunkSize))
-		d.Detail = fmt.Sprintf("memcached has at most %d classes, too few for -f %g, so every item in that gap takes a whole %s chunk. ", MaxClasses, factor, phrase.Size(above.ChunkSize))
+		d.Detail = fmt.Sprintf("memcached has at most %d classes, too few for -f %g, so every item in that gap takes a whole %s chunk. ", layout.MaxClasses, factor, phrase.Size(above.ChunkSize))
 	case factor == 0 && above.SlackBytes >= results.MiB && above.SlackBytes*2 > above.UsedChunks*int64(above.ChunkSize):
 		d.Title = fmt.Sprintf("A gap in slab_sizes: from %s to %s", phrase.Size(below.ChunkSize), phrase.Size(above.ChunkSize))
 		d.Detail = "Items in that gap fill less than half of their chunks. "
@@ -151,7 +183,7 @@ func (e Evidence) classGap() *results.Diagnosis {
 	} else {
 		d.Detail += fmt.Sprintf("Here %s waste %s, and that class evicted %s.", phrase.Plural(above.UsedChunks, "chunk"), phrase.Size(above.SlackBytes), phrase.Plural(above.Evictions, "item"))
 	}
-	d.Advice = "slablab tune finds classes that leave no gap."
+	d.Advice = e.unlessTuned("slablab tune finds classes that leave no gap.")
 	return d
 }
 
@@ -164,9 +196,9 @@ func (e Evidence) failedStores() *results.Diagnosis {
 		Kind: kindFailed, Warning: true, Class: worst.ID, Title: phrase.Plural(e.FailedStores, "store") + " failed for lack of memory",
 		Detail: fmt.Sprintf("Most were for class %d (%s chunks), which holds %s. A store can evict only from the class it needs a chunk in, and found nothing there to evict.",
 			worst.ID, phrase.Size(worst.ChunkSize), phrase.Plural(worst.TotalPages, "page")),
-		Advice: "Raise -m, or let slablab tune try a smaller slab_chunk_max.",
+		Advice: "Raise -m" + e.unlessTuned(", or let slablab tune try a smaller slab_chunk_max") + ".",
 	}
-	if e.Settings.Has("-M") {
+	if e.has("-M") {
 		d.Detail, d.Advice = "With -M a full class refuses a store and evicts nothing.", "Raise -m, or leave out -M."
 	}
 	return d
@@ -178,7 +210,7 @@ func (e Evidence) tooLarge() *results.Diagnosis {
 	}
 	return &results.Diagnosis{
 		Kind: kindTooLarge, Warning: true, Title: phrase.Plural(e.TooLarge, "store") + " exceeded the largest item size",
-		Detail: fmt.Sprintf("An item may take %s, key and header included. Larger ones are refused, and reads of them miss.", phrase.Size(e.Settings.ItemMaxBytes())),
+		Detail: fmt.Sprintf("An item may take %s, key and header included. Larger ones are refused, and reads of them miss.", phrase.Size(e.Config.ItemMaxBytes())),
 		Advice: "Raise -I.",
 	}
 }
@@ -195,7 +227,7 @@ func (e Evidence) evictingUnderLimit() *results.Diagnosis {
 			phrase.Size(e.Bytes), phrase.Size(e.LimitMaxbytes), phrase.Size(m.SlackBytes), phrase.Size(m.PageTailBytes), phrase.Size(m.FreeChunkBytes+m.PoolBytes+m.UnallocatedBytes)),
 	}
 	if (m.SlackBytes+m.PageTailBytes)*8 > e.LimitMaxbytes {
-		d.Advice = "Classes that fit the items would win much of it back: run slablab tune."
+		d.Advice = e.unlessTuned("Classes that fit the items would win much of it back: run slablab tune.")
 	}
 	return d
 }

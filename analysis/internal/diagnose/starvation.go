@@ -41,6 +41,7 @@ type Watcher struct {
 	History []classHistory
 }
 
+// WriteInterval implements [sim.Sink].
 func (w *Watcher) WriteInterval(interval *sim.Interval) error {
 	if w.History == nil {
 		w.History = make([]classHistory, len(interval.Classes))
@@ -107,10 +108,10 @@ func (e Evidence) starvedClass() *results.Diagnosis {
 		phrase.Plural(worst.pressed, "item"), phrase.Age(worst.ageSecondsSum/worst.pressed), phrase.Age(worst.othersSecondsSum/worst.pressed),
 		phrase.Comma(class.TotalPages), phrase.Plural(e.TotalPages, "page"))
 
-	s := e.Settings
+	automove, _ := results.Lookup(e.Config, "slab_automove")
 	switch bursty := worst.bursts >= leastBursts && class.Evictions >= burstEvictions*worst.bursts && 2*worst.busy < worst.last-worst.first; {
-	case e.Rebalancer == "off" || s.Value("slab_automove", "") == "0" || s.Has("no_slab_reassign") ||
-		s.Has("no_lru_maintainer") && e.Release == oldRelease && e.Rebalancer != results.MarginalHits && !s.Has("slab_automove"):
+	case e.Rebalancer == "off" || automove == "0" || e.has("no_slab_reassign") ||
+		e.has("no_lru_maintainer") && e.Release == oldRelease && e.Rebalancer != results.MarginalHits && automove == "":
 		d.Advice = "Nothing moves pages with these settings, so the classes that filled first keep them. Turn automove on."
 	case e.Rebalancer == results.MarginalHits:
 		d.Advice = "marginal-hits leaves a class short on purpose when its pages earn more hits elsewhere."
@@ -120,7 +121,7 @@ func (e Evidence) starvedClass() *results.Diagnosis {
 			"Try sweep --vary slab_automove_window=3,10,30."
 	default:
 		d.Advice = "Pages went to the sizes that came first, and automove hands over about one a second, only to a class that evicts steadily. " +
-			"Compare with sweep --emulate 1.6.18,1.6.45, or try slablab tune."
+			"Compare with sweep --emulate 1.6.18,1.6.45" + e.unlessTuned(", or try slablab tune") + "."
 	}
 	return d
 }

@@ -12,6 +12,8 @@ import (
 const (
 	// PageBytes is the size of a slab page.
 	PageBytes = 1 << 20
+	// MaxClasses is the most that memcached has.
+	MaxClasses = 63
 
 	// pieceHeaderBytes is what each piece of a chunked item loses to its header.
 	pieceHeaderBytes = 48
@@ -64,6 +66,13 @@ func Resident(sizes []Size, memoryBytes int64, itemMaxBytes, chunkMaxBytes int) 
 	return p
 }
 
+// Merge returns the sizes of both lists, smallest first. A size may occur twice.
+func Merge(a, b []Size) []Size {
+	all := slices.Concat(a, b)
+	slices.SortStableFunc(all, func(a, b Size) int { return cmp.Compare(a.Bytes, b.Bytes) })
+	return all
+}
+
 // TotalBytes is the memory that all the items would take with no waste.
 func TotalBytes(sizes []Size) (total int64) {
 	for _, s := range sizes {
@@ -90,7 +99,11 @@ func classCost(chunkBytes int, count, classBytes int64) int64 {
 	if count == 0 {
 		return 0
 	}
-	return max(count*(PageBytes/fraction)/int64(PageBytes/chunkBytes)+classBytes, PageBytes)
+	return max(shareOfPages(chunkBytes, count)+classBytes, PageBytes)
+}
+
+func shareOfPages(chunkBytes int, count int64) int64 {
+	return count * (PageBytes / fraction) / int64(PageBytes/chunkBytes)
 }
 
 // countsUpTo returns, for each bound, the chunks that fit in it.

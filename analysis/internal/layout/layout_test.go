@@ -69,7 +69,8 @@ func TestNoOtherLadderIsCheaper(t *testing.T) {
 		for last := rival[0]; last < chunkMaxBytes; rival = append(rival, last) {
 			last = min((last*rapid.IntRange(120, 190).Draw(t, "growth")/100+7)&^7, chunkMaxBytes)
 		}
-		best := append(p.Optimal(halfPage), chunkMaxBytes)
+		sizes := usefulSizes(chunkMaxBytes)
+		best := cheapestTable(sizes, p.countsUpTo(sizes), halfPage)
 		if p.Cost(best, halfPage) > p.Cost(rival, halfPage) {
 			t.Fatalf("%v is cheaper than %v", rival, best)
 		}

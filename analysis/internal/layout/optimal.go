@@ -7,7 +7,7 @@ import (
 
 const (
 	// maxListed is how many classes slab_sizes may list.
-	maxListed  = 62
+	maxListed  = MaxClasses - 1
 	alignBytes = 8
 	// minStepBytes keeps memcached's rule that a listed size is more than 8 above the last.
 	minStepBytes = 2 * alignBytes
@@ -30,11 +30,12 @@ const (
 //
 // classBytes is the price of each class in use. Half a page is what a class
 // really wastes; higher prices give fewer classes, which share one LRU among
-// more items and leave the page mover less to do.
+// more items and leave the page mover less to do. The table leaves room for the
+// items to grow a little, which may cost a page or two.
 func (p Population) Optimal(classBytes int64) []int {
 	sizes := usefulSizes(p.chunkMaxBytes)
 	table := cheapestTable(sizes, p.countsUpTo(sizes), classBytes)
-	table = p.guard(table, sizes)
+	table = p.guard(p.Growth().brace(table, sizes), sizes)
 	return table[:len(table)-1]
 }
 
@@ -90,6 +91,12 @@ func cheapestTable(sizes []int, counts []int64, classBytes int64) []int {
 	return table
 }
 
+// rungAbove returns the size of a chunk's guard, which is at most the largest.
+func rungAbove(chunk int, sizes []int) int {
+	at, _ := slices.BinarySearch(sizes, chunk+max(chunk/guardHeadroom, minStepBytes))
+	return sizes[min(at, len(sizes)-1)]
+}
+
 // guard adds empty classes just above the busy ones, while there is room.
 func (p Population) guard(table, sizes []int) []int {
 	counts, guarded := p.countsUpTo(table), slices.Clone(table)
@@ -97,11 +104,10 @@ func (p Population) guard(table, sizes []int) []int {
 	for i, chunk := range table[:len(table)-1] {
 		busy := (counts[i]-below)*guardedShare >= counts[len(counts)-1]
 		below = counts[i]
-		at, _ := slices.BinarySearch(sizes, chunk+max(chunk/guardHeadroom, minStepBytes))
-		if !busy || at == len(sizes) || len(guarded) > maxListed {
+		if !busy || len(guarded) > maxListed {
 			continue
 		}
-		rung := sizes[at]
+		rung := rungAbove(chunk, sizes)
 		worthwhile := rung+max(rung/guardHeadroom, minStepBytes) <= table[i+1]
 		if worthwhile && p.countsUpTo([]int{rung})[0] == counts[i] {
 			guarded = append(guarded, rung)

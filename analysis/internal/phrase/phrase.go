@@ -10,6 +10,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 )
 
+// Comma marks the thousands.
 func Comma[N int | int64](n N) string { return humanize.Comma(int64(n)) }
 
 // Size words a chunk or an amount of memory.
@@ -23,10 +24,12 @@ func Size[N int | int64](bytes N) string {
 	return Comma(bytes) + " B"
 }
 
+// Plural counts a noun.
 func Plural[N int | int64](n N, noun string) string {
 	return Comma(n) + " " + english.PluralWord(int(min(n, 2)), noun, "")
 }
 
+// Age words whole seconds.
 func Age(seconds int64) string {
 	if seconds == 0 {
 		return "under a second"
@@ -34,6 +37,7 @@ func Age(seconds int64) string {
 	return (time.Duration(seconds) * time.Second).String()
 }
 
+// Percent words a ratio.
 func Percent(ratio float64) string { return fmt.Sprintf("%.2f%%", ratio*100) }
 
 // Comparison words a miss ratio against a rival's, which is above 0.
@@ -44,3 +48,14 @@ func Comparison(ratio, rival float64) string {
 	}
 	return fmt.Sprintf("%s of reads miss against %s, %.1f%% %s", Percent(ratio), Percent(rival), math.Abs(1-ratio/rival)*100, direction)
 }
+
+// Points words a difference between two ratios.
+func Points(difference float64) string {
+	if math.Abs(difference) < 0.00005 {
+		return "under 0.01 points"
+	}
+	return fmt.Sprintf("%.2f points", math.Abs(difference)*100)
+}
+
+// Between words the range of a ratio.
+func Between(low, high float64) string { return fmt.Sprintf("%.2f to %s", low*100, Percent(high)) }

@@ -1,16 +1,15 @@
-// Package replay plays one trace once, and sums up the run.
+// Package replay plays a trace, and sums up each run.
 package replay
 
 import (
 	"cmp"
 	"context"
-	"slices"
-	"strconv"
+	"errors"
+	"fmt"
+	"os"
 
-	"github.com/slablab/slablab/analysis/internal/diagnose"
-	"github.com/slablab/slablab/analysis/internal/flagset"
+	"github.com/slablab/slablab/analysis/internal/recording"
 	"github.com/slablab/slablab/analysis/internal/results"
-	"github.com/slablab/slablab/analysis/internal/store"
 	"github.com/slablab/slablab/sim"
 	"github.com/slablab/slablab/traces"
 )
@@ -25,6 +24,9 @@ type Source interface {
 // Options say how to play a trace, and where the results go.
 type Options struct {
 	Replay sim.Options
+	// StartFrom, if not nil, fills the cache first, in place of any Replay.Start.
+	// With other memory or classes than its server's, the result is an estimate.
+	StartFrom *StartFrom
 	// Out, if not empty, is the folder for the Arrow tables. Results that are
 	// there already stay unless Force is set.
 	Out   string
@@ -42,47 +44,54 @@ type Options struct {
 
 // Run replays a trace once. A run that fails leaves Out as it was.
 func Run(ctx context.Context, source Source, options Options) (*results.Summary, error) {
-	replay, watch := options.Replay, new(diagnose.Watcher)
-	if replay.Sink != nil {
-		watch.Next = append(watch.Next, replay.Sink)
+	play := playAsItComes
+	if options.StartFrom != nil {
+		play = playFromStart
 	}
-	var output *store.Output
-	if options.Out != "" {
-		var err error
-		if output, err = store.CreateOutput(options.Out, options.meta(source.Info()), options.Force); err != nil {
-			return nil, err
-		}
-		defer output.Abort()
-		if watch.Next = append(watch.Next, output); options.Events {
-			replay.Events = output
-		}
-	}
-	replay.Sink = watch
-	result, err := sim.Replay(ctx, WithProgress(source, "replaying", options.Progress), replay)
-	// Ctrl-C also ends a pipe, which must not pass for the end of the trace.
-	if err = cmp.Or(ctx.Err(), err); err != nil {
+	summaries, err := play(ctx, source, options)
+	if err != nil {
 		return nil, err
 	}
-
-	summary := countsOf(result, replay.Server)
-	summary.Trace, summary.Seed, summary.Latency.Modelled = TraceOf(source.Info()), replay.Seed, true
-	summary.Fill, summary.FillTTLSeconds, summary.WarmupSeconds = replay.Fill.String(), replay.FillTTL.Seconds(), replay.Warmup.Seconds()
-	summary.Diagnoses = diagnose.Evidence{Summary: summary, Settings: flagset.Of(replay.Server), History: watch.History, Warnings: result.Warnings}.Diagnoses()
-	if output != nil {
-		err = output.Commit(summary)
-	}
-	return summary, err
+	return summaries[0], nil
 }
 
-func (o Options) meta(info traces.Info) store.Meta {
-	words := slices.Clone(o.Words)
-	if sample := o.Replay.Sample; sample > 0 {
-		words = append(words, "--sample", strconv.FormatFloat(sample, 'g', -1, 64))
-	}
-	return store.Meta{Traces: o.TracePaths, Synthetic: info.Synthetic, Server: o.Replay.Server, Seed: o.Replay.Seed, Options: words, Events: o.Events}
+func playAsItComes(ctx context.Context, source Source, options Options) ([]*results.Summary, error) {
+	counter := recording.NewCounter(options.Replay)
+	open := func() traces.Reader { return tapped(withProgress(source, "replaying", options.Progress), counter.Add) }
+	facts := func() Facts { return Facts{Trace: traceOf(source.Info()), Recorded: counter.Counts()} }
+	return playAll(ctx, open, facts, nil, []Play{{Options: options}})
 }
 
-func TraceOf(info traces.Info) results.Trace {
+// playFromStart parses the trace into a temporary file, because the start is
+// inferred with the help of all of it.
+func playFromStart(ctx context.Context, source Source, options Options) ([]*results.Summary, error) {
+	const wayOut = "%w; free some space, or set TMPDIR to another folder"
+	file, err := os.CreateTemp("", "slablab-*.spool")
+	if err != nil {
+		return nil, fmt.Errorf(wayOut, fmt.Errorf("%w: %w", ErrNoRoom, err))
+	}
+	// Where an open file can be removed, not even kill -9 leaves it behind.
+	if os.Remove(file.Name()) != nil {
+		defer os.Remove(file.Name()) //nolint:errcheck // it is scratch
+	}
+	defer file.Close() //nolint:errcheck // it is scratch
+	parsed, err := Parse(ctx, source, file, options, func([]traces.Request) {})
+	if errors.Is(err, ErrNoRoom) {
+		err = fmt.Errorf(wayOut, err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	var done int64
+	advance := func(requests int) {
+		if done += int64(requests); options.Progress != nil {
+			options.Progress("replaying", float64(done)/float64(cmp.Or(parsed.Requests, 1)))
+		}
+	}
+	return parsed.Play(ctx, parsed.Requests, advance, Play{Options: options, Bracket: true})
+}
+
+func traceOf(info traces.Info) results.Trace {
 	return results.Trace{Name: info.Name, Format: info.Format, Synthetic: info.Synthetic, Hash: info.Hash}
 }
 
@@ -91,13 +100,19 @@ type readerFunc func([]traces.Request) (int, error)
 
 func (f readerFunc) Read(batch []traces.Request) (int, error) { return f(batch) }
 
-func WithProgress(source Source, stage string, progress func(string, float64)) traces.Reader {
+// tapped shows visit each batch that is read.
+func tapped(reader traces.Reader, visit func([]traces.Request)) traces.Reader {
+	return readerFunc(func(batch []traces.Request) (int, error) {
+		n, err := reader.Read(batch)
+		visit(batch[:n])
+		return n, err
+	})
+}
+
+func withProgress(source Source, stage string, progress func(string, float64)) traces.Reader {
 	measured, ok := source.(interface{ Progress() float64 })
 	if !ok || progress == nil {
 		return source
 	}
-	return readerFunc(func(batch []traces.Request) (int, error) {
-		progress(stage, measured.Progress())
-		return source.Read(batch)
-	})
+	return tapped(source, func([]traces.Request) { progress(stage, measured.Progress()) })
 }

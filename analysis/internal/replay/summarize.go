@@ -2,7 +2,6 @@ package replay
 
 import (
 	"github.com/slablab/slablab/analysis/internal/diagnose"
-	"github.com/slablab/slablab/analysis/internal/flagset"
 	"github.com/slablab/slablab/analysis/internal/results"
 	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/sim"
@@ -11,15 +10,15 @@ import (
 // Summarize describes what a [sim.Meter] measured on a live server.
 func Summarize(result *sim.Result, config server.Config) *results.Summary {
 	summary := countsOf(result, config)
-	summary.Diagnoses = diagnose.Evidence{Summary: summary, Settings: flagset.Of(config), Warnings: result.Warnings}.Diagnoses()
+	summary.Diagnoses = diagnose.Evidence{Summary: summary, Config: config, Warnings: result.Warnings}.Diagnoses()
 	return summary
 }
 
 func countsOf(r *sim.Result, config server.Config) *results.Summary {
-	stats, left, latency := &r.Stats, r.Departures, r.AllLatency()
+	stats, left := &r.Stats, r.Departures
 	s := &results.Summary{
-		Flags: config.Flags(), Release: config.Release(), Rebalancer: config.Rebalancer(),
-		Sample: r.Sample, DurationSeconds: r.Duration.Seconds(), Digest: r.Digest,
+		Flags: config.Flags(), Release: config.Release(), Rebalancer: config.Rebalancer(), Eviction: config.Eviction(),
+		Sample: r.Sample, Direct: r.Direct, DurationSeconds: r.Duration.Seconds(), Digest: r.Digest,
 		Requests: r.Requests, Fills: r.Fills, GetHits: r.Hits, GetMisses: r.Misses, MissRatio: r.MissRatio(),
 		FailedStores: r.FailedStores, TooLarge: r.TooLarge, Evictions: left[server.Evicted], SlabsMoved: r.PageMoves,
 		Departures: results.Departures{
@@ -28,11 +27,9 @@ func countsOf(r *sim.Result, config server.Config) *results.Summary {
 		},
 		CurrItems: stats.Items, Bytes: stats.ItemBytes, LimitMaxbytes: stats.LimitBytes, TotalPages: stats.Pages,
 		Memory: results.MemoryParts(stats), PolicyBytes: stats.PolicyBytes,
-		Latency: results.Latency{
-			P50Nanos: latency.Quantile(0.5), P90Nanos: latency.Quantile(0.9), P99Nanos: latency.Quantile(0.99),
-			P999Nanos: latency.Quantile(0.999), MaxNanos: latency.Max(),
-		},
+		Latency: results.LatencyOf(r.AllLatency()),
 	}
+	s.Latency.Untimed = r.Direct
 	for i := range stats.Classes {
 		c, counts := &stats.Classes[i], &r.Classes[i]
 		s.Classes = append(s.Classes, results.Class{

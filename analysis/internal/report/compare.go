@@ -6,9 +6,7 @@ import (
 	"math"
 	"path/filepath"
 	"slices"
-	"strings"
 
-	"github.com/slablab/slablab/analysis/internal/flagset"
 	"github.com/slablab/slablab/analysis/internal/phrase"
 	"github.com/slablab/slablab/analysis/internal/report/chart"
 	"github.com/slablab/slablab/analysis/internal/report/view"
@@ -111,12 +109,12 @@ func comparisonFinding(ranked []*store.Run) string {
 // comparisonCommands gives the best run that memcached can match and, apart
 // from it, a better one that it cannot.
 func comparisonCommands(ranked []*store.Run) (commands []view.Command) {
-	if i := slices.IndexFunc(ranked, func(r *store.Run) bool { return r.Summary.Rebalancer != results.MarginalHits }); i >= 0 {
+	if i := slices.IndexFunc(ranked, func(r *store.Run) bool { return !results.ServeOnly(r.Meta.Server) }); i >= 0 {
 		commands = append(commands, serverCommand(fmt.Sprintf("To match “%s”, start memcached %s with", ranked[i].Name, ranked[i].Summary.Release), ranked[i]))
 	}
-	if ranked[0].Summary.Rebalancer == results.MarginalHits {
+	if results.ServeOnly(ranked[0].Meta.Server) {
 		command := serverCommand("", ranked[0])
-		command.Note = fmt.Sprintf("“%s” used the marginal-hits rebalancer, which memcached does not have.", ranked[0].Name)
+		command.Note = fmt.Sprintf("“%s” used a policy that memcached does not have.", ranked[0].Name)
 		commands = append(commands, command)
 	}
 	return commands
@@ -130,10 +128,10 @@ func runTable(ranked []*store.Run) view.Table {
 	for i, run := range ranked {
 		s := run.Summary
 		row := view.Row{Strong: i == 0, Cells: []string{
-			run.Name, curveName(flagsOf(run), "defaults"), chart.Ratio.Format(missRatioOf(run)), view.Count(s.Evictions), view.Count(s.FailedStores),
-			view.Count(s.SlabsMoved), view.Size(s.Memory.WastedBytes()), chart.Nanos.Format(float64(s.Latency.P99Nanos)),
+			run.Name, settingsText(results.NamingMemory(run.Meta.Server, run.Meta.Server.Flags())), withRange(chart.Ratio.Format(missRatioOf(run)), s.MissRatioRange), view.Count(s.Evictions), view.Count(s.FailedStores),
+			view.Count(s.SlabsMoved), view.Size(s.Memory.WastedBytes()), latencyText(s.Latency.P99Nanos),
 		}}
-		if s.Rebalancer == results.MarginalHits {
+		if results.ServeOnly(run.Meta.Server) {
 			row.Tags = append(row.Tags, serveOnlyTag)
 		}
 		if run.Meta.Live {
@@ -157,12 +155,16 @@ func runCurves(runs []*store.Run) []view.Figure {
 			continue
 		}
 		var ratios []float64
+		config := run.Meta.Server
 		for _, other := range runs {
 			if same(other) {
 				ratios = append(ratios, other.Summary.MissRatio)
 			}
 		}
-		settings = append(settings, results.Setting{Flags: flagsOf(run).Words(), Factor: flagsOf(run).Factor(), MissRatio: results.SpreadOf(ratios)})
+		settings = append(settings, results.Setting{
+			Flags: results.NamingMemory(config, config.Flags()), Factor: config.Factor(), ServeOnly: results.ServeOnly(config),
+			MissRatio: results.SpreadOf(ratios), MissRatioRange: run.Summary.MissRatioRange,
+		})
 	}
 	return halved(slices.Concat(view.AgainstFactor(factorPoints(settings), ""), view.AgainstMemory(memoryPoints(settings))))
 }
@@ -173,13 +175,4 @@ func halved(figures []view.Figure) []view.Figure {
 		figures[i].Half = true
 	}
 	return figures
-}
-
-// curveName words settings briefly.
-func curveName(set flagset.Set, none string) string {
-	name := strings.Join(set.Words(), " ")
-	if sizes := set.Value("slab_sizes", ""); strings.Count(sizes, "-") > 4 {
-		name = strings.Replace(name, sizes, fmt.Sprintf("%s-… (%d sizes)", sizes[:strings.Index(sizes, "-")], strings.Count(sizes, "-")+1), 1)
-	}
-	return cmp.Or(name, none)
 }

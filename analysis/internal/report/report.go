@@ -38,7 +38,7 @@ func Write(w io.Writer, dirs ...string) error {
 	return page.Write(w)
 }
 
-// WriteFile stores the [Report] of dirs at path, whole or not at all. Without
+// WriteFile stores the page about dirs at path, whole or not at all. Without
 // force it refuses to replace a file with other content.
 func WriteFile(path string, force bool, dirs ...string) error {
 	var page bytes.Buffer

@@ -26,7 +26,7 @@ func TestMarginalHitsIsOfferedApartFromMemcachedAndOnlyIfItGains(t *testing.T) {
 		if gains {
 			want = append(want, view.Command{
 				Label: forServeOnly, Line: serve, Aside: true,
-				Note: "With the marginal-hits rebalancer, " + phrase.Comparison(0.3, 0.4) + ".",
+				Note: "With this, " + phrase.Comparison(0.3, 0.4) + ".",
 			})
 		}
 		for _, r := range []contents{

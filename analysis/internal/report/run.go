@@ -8,7 +8,6 @@ import (
 
 	"al.essio.dev/pkg/shellescape"
 
-	"github.com/slablab/slablab/analysis/internal/flagset"
 	"github.com/slablab/slablab/analysis/internal/phrase"
 	"github.com/slablab/slablab/analysis/internal/report/chart"
 	"github.com/slablab/slablab/analysis/internal/report/view"
@@ -34,6 +33,9 @@ func runPage(run *store.Run) (view.Page, error) {
 	} else {
 		page.Commands = append(page.Commands, view.Command{Label: "To look for better slab classes", Line: tuneCommand(run), Aside: true})
 	}
+	if s.BeganCold() {
+		page.Finding, page.Detail = fmt.Sprintf("This replay began empty, but the recorded server was warm, and missed %s of reads.", phrase.Percent(*s.RecordedMissRatio)), page.Finding+" "+page.Detail
+	}
 	sections, err := runSections(run)
 	page.Sections = slices.Concat(diagnosisSection(notes("", s.Diagnoses)), sections, reproduceSection(s.Trace, view.Command{Line: commandOf(run)}))
 	return page, err
@@ -53,7 +55,7 @@ func runFinding(s *results.Summary) string {
 
 // givenMemory is -m as it was given, which a sampled run scales down.
 func givenMemory(s *results.Summary) int64 {
-	return results.ConfigOf(results.Setting{Flags: s.Flags}).MemoryBytes()
+	return results.ConfigOf(s.Flags).MemoryBytes()
 }
 
 func runDetail(run *store.Run) string {
@@ -66,6 +68,9 @@ func runDetail(run *store.Run) string {
 	if s.WarmupSeconds > 0 {
 		detail += fmt.Sprintf(" after %s of warm-up", chart.Seconds.Format(s.WarmupSeconds))
 	}
+	if s.Start != nil {
+		detail += fmt.Sprintf(", starting from the %s items of %s", view.Count(s.Start.Items), s.Start.Name)
+	}
 	detail += "."
 	if s.Fills > 0 {
 		detail += fmt.Sprintf(" %s misses were followed by a write, as an application would refill them (--fill %s).", view.Count(s.Fills), s.Fill)
@@ -74,17 +79,43 @@ func runDetail(run *store.Run) string {
 }
 
 func runTiles(run *store.Run) []view.Tile {
-	s, latency := run.Summary, "measured"
+	s := run.Summary
+	misses := view.Tile{Label: "Miss ratio", Value: chart.Ratio.Format(missRatioOf(run)), Note: "of " + view.Count(s.GetHits+s.GetMisses) + " reads"}
+	tiles := append([]view.Tile{estimated(misses, s.MissRatioRange)}, recordedTile(s.RecordedMissRatio)...)
+	tiles = append(tiles,
+		view.Tile{Label: "Evictions", Value: view.Count(s.Evictions), Note: view.Count(s.CurrItems) + " items held"},
+		view.Tile{Label: "Wasted memory", Value: view.Size(s.Memory.WastedBytes()), Note: "of " + view.Size(s.Memory.TotalBytes())},
+		view.Tile{Label: "Page moves", Value: view.Count(s.SlabsMoved), Note: view.Count(s.Departures.PageMove) + " items lost with them"})
+	if s.Direct {
+		return tiles
+	}
+	latency := view.Tile{Label: "p99 latency", Value: latencyText(s.Latency.P99Nanos), Note: "measured"}
 	if s.Latency.Modelled {
-		latency = "modelled"
+		latency.Note = "modelled"
 	}
-	return []view.Tile{
-		{Label: "Miss ratio", Value: chart.Ratio.Format(missRatioOf(run)), Note: "of " + view.Count(s.GetHits+s.GetMisses) + " reads"},
-		{Label: "Evictions", Value: view.Count(s.Evictions), Note: view.Count(s.CurrItems) + " items held"},
-		{Label: "Wasted memory", Value: view.Size(s.Memory.WastedBytes()), Note: "of " + view.Size(s.Memory.TotalBytes())},
-		{Label: "Page moves", Value: view.Count(s.SlabsMoved), Note: view.Count(s.Departures.PageMove) + " items lost with them"},
-		{Label: "p99 latency", Value: chart.Nanos.Format(float64(s.Latency.P99Nanos)), Note: latency},
+	return append(tiles, latency)
+}
+
+// estimated gives a tile its range, if it has one.
+func estimated(tile view.Tile, r *results.Range) view.Tile {
+	if r != nil {
+		tile.Note = "estimated: " + phrase.Between(r[0], r[1])
 	}
+	return tile
+}
+
+func recordedTile(ratio *float64) []view.Tile {
+	if ratio == nil {
+		return nil
+	}
+	return []view.Tile{{Label: "Recorded miss ratio", Value: phrase.Percent(*ratio), Note: "on the traced server"}}
+}
+
+func latencyText(nanos int64) string {
+	if nanos == 0 {
+		return chart.NoValue
+	}
+	return chart.Nanos.Format(float64(nanos))
 }
 
 // badges lists what a reader must know before trusting the figures of runs.
@@ -96,6 +127,9 @@ func badges(runs ...*store.Run) (badges []string) {
 		}
 		if s.Sample > 0 {
 			badges = append(badges, "estimated from "+chart.Number.Format(100*s.Sample)+"% of the keys")
+		}
+		if s.BeganCold() {
+			badges = append(badges, "began empty, unlike the recorded server")
 		}
 		if !sameTrace(run, runs[0]) {
 			badges = append(badges, differentTraces)
@@ -114,7 +148,7 @@ func sameTrace(r *store.Run, other *store.Run) bool {
 }
 
 func serverCommand(label string, run *store.Run) view.Command {
-	if run.Summary.Rebalancer == results.MarginalHits {
+	if results.ServeOnly(run.Meta.Server) {
 		return view.Command{Label: forServeOnly, Line: results.CommandLine(run.Meta.Server), Aside: true}
 	}
 	return view.Command{Label: label, Line: results.CommandLine(run.Meta.Server)}
@@ -131,8 +165,7 @@ func commandOf(r *store.Run) string {
 }
 
 func tuneCommand(r *store.Run) string {
-	defaults, _ := results.WithDefaultTuning(r.Meta.Server) // on failure, memcached's own
-	return shellescape.QuoteCommand(slices.Concat([]string{"slablab", "tune"}, traceWords(r), results.NamingMemory(r.Meta.Server, defaults.Flags()), r.Meta.Options))
+	return shellescape.QuoteCommand(slices.Concat([]string{"slablab", "tune"}, traceWords(r), results.NamingMemory(r.Meta.Server, r.Meta.Server.Flags()), r.Meta.Options))
 }
 
 // traceWords keeps a file's name from being taken for a flag.
@@ -146,16 +179,12 @@ func traceWords(r *store.Run) (words []string) {
 	return words
 }
 
-func flagsOf(r *store.Run) flagset.Set {
-	return flagset.Parse(results.NamingMemory(r.Meta.Server, r.Meta.Server.Flags()))
-}
-
 // runSections draws the runs' tables.
 func runSections(runs ...*store.Run) ([]view.Section, error) {
 	var drawn []*view.Run
 	classes := view.Section{Nav: "Classes", Title: "Every class", Lead: "Pages and items at the end; hits, evictions and failures after any warm-up. Classes that were never used are left out."}
 	for _, run := range runs {
-		d := &view.Run{Name: run.Name, Dir: run.Dir, Summary: run.Row, Live: run.Meta.Live}
+		d := &view.Run{Name: run.Name, Dir: run.Dir, Summary: run.Row, Live: run.Meta.Live, Direct: run.Meta.Direct, Warm: run.Summary.Start != nil}
 		for _, class := range run.Summary.Classes {
 			d.ChunkSizes = append(d.ChunkSizes, class.ChunkSize)
 		}
@@ -235,6 +264,9 @@ func openWith(page *view.Page, r results.Recommendation, setting results.Setting
 		page.Finding, page.Detail = first+".", rest+" "+page.Detail
 	}
 	command := view.Command{Label: forMemcached, Line: r.CommandLine}
+	if setting.ServeOnly {
+		command.Label = "Start the server with"
+	}
 	for _, d := range setting.Diagnoses {
 		if d.Warning {
 			command.Cautions = append(command.Cautions, d.Title)
@@ -243,7 +275,7 @@ func openWith(page *view.Page, r results.Recommendation, setting results.Setting
 	page.Commands = slices.Insert(page.Commands, 0, command)
 }
 
-func marginalHitsCommand(line string, missRatio, without float64) view.Command {
-	note := fmt.Sprintf("With the marginal-hits rebalancer, %s.", phrase.Comparison(missRatio, without))
-	return view.Command{Label: forServeOnly, Line: line, Note: note, Aside: true}
+// serveCommand offers what only slablab serve has.
+func serveCommand(line string, missRatio, without float64) view.Command {
+	return view.Command{Label: forServeOnly, Line: line, Note: "With this, " + phrase.Comparison(missRatio, without) + ".", Aside: true}
 }

@@ -4,12 +4,9 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 
 	"al.essio.dev/pkg/shellescape"
 
-	"github.com/slablab/slablab/analysis/internal/flagset"
 	"github.com/slablab/slablab/analysis/internal/phrase"
 	"github.com/slablab/slablab/analysis/internal/report/chart"
 	"github.com/slablab/slablab/analysis/internal/report/view"
@@ -29,14 +26,10 @@ func sweepPage(dir string, sweep *results.Sweep) (view.Page, error) {
 		return view.Page{}, fmt.Errorf("the sweep in %s has no runs", dir)
 	}
 	lead := leadingGroup(sweep)
-	defaults, recommended := defaultsIn(lead.Ranking), recommendedIn(lead)
-	best := recommended
-	if best.Defaults {
-		best = bestForMemcached(lead.Ranking)
-	}
-	shown := []results.Setting{defaults, best}
-	if best.Defaults {
-		shown[1] = firstSetting(lead.Ranking, func(s results.Setting) bool { return !s.Defaults && !s.ServeOnly })
+	baseline, recommended := results.BaselineIn(lead.Ranking), recommendedIn(lead)
+	shown := []results.Setting{baseline, recommended}
+	if recommended.Is(baseline) {
+		shown[1] = firstSetting(lead.Ranking, func(s results.Setting) bool { return !s.Is(baseline) && !s.ServeOnly })
 	}
 	if lead.Ranking[0].ServeOnly {
 		shown = append(shown, lead.Ranking[0])
@@ -47,7 +40,7 @@ func sweepPage(dir string, sweep *results.Sweep) (view.Page, error) {
 	}
 	page := view.Page{
 		Kind: "Sweep", Subject: sweep.Trace.Name, Badges: badges(runs...), Detail: sweepDetail(sweep, lead),
-		Commands: serveOnlyCommand(lead.Ranking), Tiles: settingTiles(best, defaults, sweep.Floor),
+		Commands: serveOnlyCommand(lead.Ranking), Tiles: settingTiles(recommended, baseline, sweep.RecordedMissRatio, sweep.Floor),
 	}
 	openWith(&page, lead.Recommendation, recommended)
 	var found []view.Note
@@ -75,18 +68,14 @@ func firstSetting(ranking []results.Setting, matches func(results.Setting) bool)
 }
 
 func bestForMemcached(ranking []results.Setting) results.Setting {
-	return firstSetting(ranking, func(s results.Setting) bool { return !s.ServeOnly })
+	return firstSetting(ranking, func(s results.Setting) bool { return !s.ServeOnly && s.Risk == "" })
 }
 
-// recommendedIn need not be the first: among settings that tie, a sweep picks the safest.
+// recommendedIn need not be the first: a sweep passes over a risk, and a lead that is only more pages.
 func recommendedIn(g results.Group) results.Setting {
 	return firstSetting(g.Ranking, func(s results.Setting) bool {
-		return results.CommandLine(results.ConfigOf(s)) == g.Recommendation.CommandLine
+		return results.CommandLine(results.ConfigOf(s.Flags)) == g.Recommendation.CommandLine
 	})
-}
-
-func defaultsIn(ranking []results.Setting) results.Setting {
-	return firstSetting(ranking, func(s results.Setting) bool { return s.Defaults })
 }
 
 // settingRuns opens each different run that the settings have kept.
@@ -122,37 +111,49 @@ func sweepDetail(sweep *results.Sweep, lead results.Group) string {
 	return detail
 }
 
-// serveOnlyCommand offers a rebalancer that memcached lacks, if it beats all that memcached can do.
+// serveOnlyCommand offers a policy that memcached lacks, if it beats all that memcached can do.
 func serveOnlyCommand(ranking []results.Setting) []view.Command {
-	first, best := ranking[0], bestForMemcached(ranking)
-	if !first.ServeOnly || !results.Beats(first.MissRatio, best.MissRatio) {
+	first, best := firstSetting(ranking, func(s results.Setting) bool { return s.Risk == "" }), bestForMemcached(ranking)
+	if !first.ServeOnly || results.BaselineIn(ranking).ServeOnly || !results.Beats(first.MissRatio, best.MissRatio) {
 		return nil
 	}
-	return []view.Command{marginalHitsCommand(results.CommandLine(results.ConfigOf(first)), first.MissRatio.Mean, best.MissRatio.Mean)}
+	return []view.Command{serveCommand(results.CommandLine(results.ConfigOf(first.Flags)), first.MissRatio.Mean, best.MissRatio.Mean)}
 }
 
-func settingTiles(best, defaults results.Setting, floor results.Floor) []view.Tile {
-	tiles := []view.Tile{{Label: "Miss ratio, defaults", Value: phrase.Percent(defaults.MissRatio.Mean), Note: "memcached's own classes"}}
-	wasted := view.Tile{Label: "Wasted memory", Value: view.Size(defaults.WastedBytes), Note: "with the defaults"}
-	if !best.Defaults {
-		tiles = append(tiles, view.Tile{Label: "Miss ratio, best", Value: phrase.Percent(best.MissRatio.Mean), Note: best.Label})
-		wasted = view.Tile{Label: "Wasted memory, best", Value: view.Size(best.WastedBytes), Note: view.Size(defaults.WastedBytes) + " with the defaults"}
+func settingTiles(best, baseline results.Setting, recorded *float64, floor results.Floor) []view.Tile {
+	before, with := view.Tile{Label: "Miss ratio, defaults", Note: "memcached's own classes"}, "with "+results.BaselineName(baseline)
+	if baseline.Current {
+		before = view.Tile{Label: "Miss ratio, current", Note: baseline.Label}
 	}
-	note := "with unlimited memory"
-	if floor.Sample > 0 {
-		note += ", estimated"
+	before.Value = phrase.Percent(baseline.MissRatio.Mean)
+	tiles := append(recordedTile(recorded), estimated(before, baseline.MissRatioRange))
+	wasted := view.Tile{Label: "Wasted memory", Value: view.Size(baseline.WastedBytes), Note: with}
+	if best.Flags != nil && !best.Is(baseline) {
+		tiles = append(tiles, estimated(view.Tile{Label: "Miss ratio, best", Value: phrase.Percent(best.MissRatio.Mean), Note: best.Label}, best.MissRatioRange))
+		wasted = view.Tile{Label: "Wasted memory, best", Value: view.Size(best.WastedBytes), Note: view.Size(baseline.WastedBytes) + " " + with}
 	}
-	return append(tiles, view.Tile{Label: "Miss ratio, floor", Value: phrase.Percent(floor.MissRatio), Note: note}, wasted)
+	return append(tiles, floorTile(floor), wasted)
 }
 
-func spreadText(s results.Spread) string {
-	switch {
-	case s.Seeds < 2:
-		return "one seed"
-	case phrase.Percent(s.Min) == phrase.Percent(s.Max):
-		return "no spread"
+func floorTile(floor results.Floor) view.Tile {
+	tile := view.Tile{Label: "Miss ratio, floor", Value: phrase.Percent(floor.MissRatio), Note: "with unlimited memory"}
+	switch r := floor.MissRatioRange; {
+	case floor.ColdStart:
+		tile.Value, tile.Note = "not known", "from an empty start; at most "+tile.Value
+	case r != nil:
+		tile.Note += ": " + phrase.Between(r[0], r[1])
+	case floor.Sample > 0:
+		tile.Note += ", estimated"
 	}
-	return strings.TrimSuffix(phrase.Percent(s.Min), "%") + " to " + phrase.Percent(s.Max)
+	return tile
+}
+
+// floorLevel is not drawn where it is only an upper bound.
+func floorLevel(floor results.Floor) []chart.Level {
+	if floor.ColdStart {
+		return nil
+	}
+	return []chart.Level{{Name: "floor", Value: floor.MissRatio}}
 }
 
 func rankingSection(sweep *results.Sweep, lead results.Group) view.Section {
@@ -169,73 +170,13 @@ func rankingSection(sweep *results.Sweep, lead results.Group) view.Section {
 		section.Tables = append(section.Tables, table)
 		if i < maxDrawnGroups || leads {
 			points := factorPoints(g.Ranking, "-m", "--emulate")
-			section.Figures = append(section.Figures, view.AgainstFactor(points, groupName(sweep, g), defaultsLevel(g.Ranking))...)
+			section.Figures = append(section.Figures, view.AgainstFactor(points, groupName(sweep, g), baselineLevel(g.Ranking))...)
 		}
 	}
-	byMemory := view.AgainstMemory(memoryPoints(all), chart.Level{Name: "floor", Value: sweep.Floor.MissRatio})
+	byMemory := view.AgainstMemory(memoryPoints(all), floorLevel(sweep.Floor)...)
 	if byMemory == nil {
 		section.Lead = "This sweep has one memory size. Give -m a list to see what more memory would buy."
 	}
 	section.Figures = halved(append(section.Figures, byMemory...))
 	return section
-}
-
-func defaultsLevel(ranking []results.Setting) chart.Level {
-	return chart.Level{Name: "defaults", Value: defaultsIn(ranking).MissRatio.Mean}
-}
-
-// factorPoints puts settings that differ only in -f, and in what ignored names, on one curve.
-func factorPoints(settings []results.Setting, ignored ...string) (points []view.Point) {
-	for _, s := range settings {
-		if s.Factor > 0 {
-			points = append(points, pointOf(s, s.Factor, flagset.Parse(s.Flags).Without("-f").Without(ignored...), "-f alone"))
-		}
-	}
-	return points
-}
-
-func memoryPoints(settings []results.Setting) (points []view.Point) {
-	for _, s := range settings {
-		points = append(points, pointOf(s, float64(results.ConfigOf(s).MemoryBytes()), flagset.Parse(s.Flags).Without("-m"), "defaults"))
-	}
-	return points
-}
-
-func pointOf(s results.Setting, x float64, rest flagset.Set, plain string) view.Point {
-	name := curveName(rest, plain)
-	if rest.Value("--rebalancer", "") == results.MarginalHits {
-		name += " (" + serveOnlyTag + ")"
-	}
-	return view.Point{Curve: name, X: x, Mean: s.MissRatio.Mean, Low: s.MissRatio.Min, High: s.MissRatio.Max, Reference: s.Defaults}
-}
-
-func rankingTable(title string, ranking []results.Setting) view.Table {
-	table := view.Table{
-		Title: title, TextColumns: 2, Caption: "Settings that tie share a rank. A point is 1% of all reads.",
-		Head: []string{"Rank", "Setting", "Miss ratio", "Against defaults", "Over the seeds", "Evictions", "Wasted memory", "p99, modelled"},
-	}
-	for i, s := range ranking {
-		if i >= maxRankedRows && !s.Defaults {
-			continue
-		}
-		rank, change := strconv.Itoa(s.Rank), strings.Replace(fmt.Sprintf("%+.2f points", 100*s.Change), "-", "−", 1)
-		if s.Tie {
-			rank += "="
-		}
-		if s.Defaults {
-			change = chart.NoValue
-		}
-		row := view.Row{Strong: s.Rank == 1, Cells: []string{
-			rank, s.Label, phrase.Percent(s.MissRatio.Mean), change, spreadText(s.MissRatio),
-			view.Count(s.Evictions), view.Size(s.WastedBytes), chart.Nanos.Format(float64(s.P99Nanos)),
-		}}
-		if s.ServeOnly {
-			row.Tags = []string{serveOnlyTag}
-		}
-		table.Rows = append(table.Rows, row)
-	}
-	if len(ranking) > len(table.Rows) {
-		table.Caption += fmt.Sprintf(" The last %d are left out.", len(ranking)-len(table.Rows))
-	}
-	return table
 }

@@ -4,6 +4,7 @@ import (
 	"github.com/slablab/slablab/server"
 )
 
+// MemoryParts splits a server's memory by what it holds.
 func MemoryParts(stats *server.Stats) Memory {
 	m := Memory{
 		PoolBytes:        int64(stats.PoolPages) * MiB,

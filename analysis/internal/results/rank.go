@@ -10,6 +10,9 @@ import (
 )
 
 const (
+	// CloseCall is the most that real memcached's miss ratio has been seen to
+	// differ from itself. A smaller lead needs several seeds behind it.
+	CloseCall = 0.005
 	// Whatever the seeds show, a difference is a tie if it is under both of
 	// these: real memcached does not repeat itself more closely.
 	leastDifference         = 0.0005
@@ -35,12 +38,25 @@ func Beats(s Spread, other Spread) bool {
 	return other.Mean-s.Mean > max(s.Max-s.Min, other.Max-other.Min, least)
 }
 
+// BaselineIn returns the setting that the others are compared with.
+func BaselineIn(settings []Setting) (baseline Setting) {
+	for _, s := range settings {
+		if s.Current || s.Defaults && !baseline.Current {
+			baseline = s
+		}
+	}
+	return baseline
+}
+
+// Is reports whether two settings have the same flags.
+func (s Setting) Is(other Setting) bool { return slices.Equal(s.Flags, other.Flags) }
+
 // Rank sorts settings, best first, and fills in Rank, Tie and Change. A setting
 // shares a rank only if it ties with that rank's first, so that a chain of small
 // differences does not become one large tie.
 func Rank(settings []Setting) {
 	slices.SortStableFunc(settings, func(a, b Setting) int { return cmp.Compare(a.MissRatio.Mean, b.MissRatio.Mean) })
-	defaults := slices.IndexFunc(settings, func(s Setting) bool { return s.Defaults })
+	baseline := BaselineIn(settings).MissRatio.Mean
 	leader := 0
 	for i := range settings {
 		s := &settings[i]
@@ -49,6 +65,6 @@ func Rank(settings []Setting) {
 		}
 		s.Rank, s.Tie = leader+1, i != leader
 		settings[leader].Tie = s.Tie
-		s.Change = s.MissRatio.Mean - settings[defaults].MissRatio.Mean
+		s.Change = s.MissRatio.Mean - baseline
 	}
 }

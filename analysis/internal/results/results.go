@@ -6,6 +6,9 @@ package results
 type Sweep struct {
 	FormatVersion int   `json:"format_version"`
 	Trace         Trace `json:"trace"`
+	// Start and RecordedMissRatio are as in a Summary.
+	Start             *Start   `json:"start,omitempty"`
+	RecordedMissRatio *float64 `json:"recorded_miss_ratio,omitempty"`
 	// Command holds the words that repeat the sweep, less --out.
 	Command []string `json:"command"`
 	// Runs holds every point of the grid, in grid order, seeds varying fastest.
@@ -28,7 +31,7 @@ type SweepRun struct {
 type Group struct {
 	MemoryBytes int64  `json:"limit_maxbytes"`
 	Release     string `json:"release"`
-	// Ranking is best first. It includes memcached's defaults even if the grid does not.
+	// Ranking is best first. It includes the baseline even if the grid does not.
 	Ranking        []Setting      `json:"ranking"`
 	Recommendation Recommendation `json:"recommendation"`
 }
@@ -41,18 +44,32 @@ type Setting struct {
 	// Factor is -f, or 0 when slab_sizes lists the classes.
 	Factor     float64 `json:"factor"`
 	Rebalancer string  `json:"rebalancer"`
+	Eviction   string  `json:"eviction,omitempty"`
 	// Defaults marks memcached's default classes and rebalancer.
 	Defaults bool `json:"defaults"`
+	// Current marks what the server runs today. If no setting has it, the defaults
+	// are the baseline that the others are compared with.
+	Current bool `json:"current,omitempty"`
 	// ServeOnly marks a setting that slablab serve has and memcached has not.
 	ServeOnly bool   `json:"serve_only"`
 	MissRatio Spread `json:"miss_ratio"`
-	// Change is the mean miss ratio less that of the defaults: below 0 is better.
+	// MissRatioRange covers the range of each seed's run, if those are estimates.
+	MissRatioRange *Range `json:"miss_ratio_range,omitempty"`
+	// Change is the mean miss ratio less that of the baseline: below 0 is better.
 	Change float64 `json:"change"`
+	// EqualMemory is set if the setting leads while holding more pages than the baseline.
+	EqualMemory *EqualMemory `json:"equal_memory,omitempty"`
+	// Risk, if not empty, says why the setting is never recommended, whatever its rank.
+	Risk string `json:"risk,omitempty"`
+	// Screened marks a candidate that a search dropped after a quick replay. Its
+	// MissRatio is the baseline's plus the difference found there.
+	Screened bool `json:"screened,omitempty"`
 	// Rank counts from 1. Settings that tie with the first of their rank share it.
 	Rank int `json:"rank"`
 	// Tie is true when another setting has the same rank.
 	Tie bool `json:"tie"`
-	// Evictions, WastedBytes, TotalPages and P99Nanos (modelled) are means over the seeds.
+	// Evictions, WastedBytes, TotalPages and P99Nanos (modelled) are means over the
+	// seeds. P99Nanos is 0 if the replays were direct, and so not timed.
 	Evictions   int64 `json:"evictions"`
 	WastedBytes int64 `json:"wasted_bytes"`
 	TotalPages  int64 `json:"total_pages"`
@@ -72,13 +89,6 @@ type Spread struct {
 	StdDev float64 `json:"std_dev"`
 }
 
-// Floor is the miss ratio of a cache that never evicts: no setting does better.
-type Floor struct {
-	MissRatio float64 `json:"miss_ratio"`
-	// Sample is the share of the keys that it was estimated from, or 0 if it is exact.
-	Sample float64 `json:"sample,omitempty"`
-}
-
 // Recommendation is an answer that real memcached can be started with.
 type Recommendation struct {
 	// Sentence gives the answer and its evidence.
@@ -87,7 +97,8 @@ type Recommendation struct {
 	// command, quoted for a POSIX shell.
 	Flags       []string `json:"flags"`
 	CommandLine string   `json:"command_line"`
-	// BeatsDefaults is false when the answer is to keep the defaults.
+	// BeatsDefaults is false when nothing beats the baseline: what the server runs
+	// today if that is known, or else the defaults.
 	BeatsDefaults bool `json:"beats_defaults"`
 }
 
@@ -96,18 +107,30 @@ type Recommendation struct {
 type Tuning struct {
 	FormatVersion int   `json:"format_version"`
 	Trace         Trace `json:"trace"`
+	// Start and RecordedMissRatio are as in a Summary.
+	Start             *Start   `json:"start,omitempty"`
+	RecordedMissRatio *float64 `json:"recorded_miss_ratio,omitempty"`
 	// Command holds the words that repeat the search, less --out.
 	Command     []string `json:"command"`
 	Release     string   `json:"release"`
 	MemoryBytes int64    `json:"limit_maxbytes"`
-	// Sample is the share of the keys that was replayed, or 0 for all.
-	Sample float64 `json:"sample,omitempty"`
+	// Sample is the share of the keys that the answer was confirmed on, and
+	// ScreeningSample the share that every candidate met; 0 is all. Direct says that
+	// the confirming replays were direct, as screening always is.
+	Sample          float64 `json:"sample,omitempty"`
+	ScreeningSample float64 `json:"screening_sample,omitempty"`
+	Direct          bool    `json:"direct,omitempty"`
 	Recommendation
 	// MissRatio is what replay gives for the whole trace with the recommended
-	// flags, and BaselineMissRatio what it gives with the defaults at the same memory.
+	// flags, and BaselineMissRatio what it gives with the baseline at the same memory.
 	MissRatio         float64 `json:"miss_ratio"`
 	BaselineMissRatio float64 `json:"baseline_miss_ratio"`
-	Floor             Floor   `json:"floor"`
+	// The ranges are nil unless those are estimates.
+	MissRatioRange         *Range `json:"miss_ratio_range,omitempty"`
+	BaselineMissRatioRange *Range `json:"baseline_miss_ratio_range,omitempty"`
+	Floor                  Floor  `json:"floor"`
+	// Curve is for the recommended flags, from a quarter of the memory to four times it.
+	Curve []CurvePoint `json:"curve,omitempty"`
 
 	// Candidates are the settings that were replayed, best first, with their
 	// results on the part of the trace that the search used.
@@ -118,13 +141,15 @@ type Tuning struct {
 	Baseline Setting `json:"baseline"`
 	Best     Setting `json:"best"`
 
-	Target       *Target     `json:"target,omitempty"`
+	Target *Target `json:"target,omitempty"`
+	// MarginalHits is what that rebalancer would add, and Serve what it and s3-fifo would.
 	MarginalHits *PolicyGain `json:"marginal_hits,omitempty"`
+	Serve        *PolicyGain `json:"serve,omitempty"`
 	// Diagnoses concern the recommended setting and the search.
 	Diagnoses []Diagnosis `json:"diagnoses"`
 }
 
-// HeldOut compares the search's winner with the defaults on the end of the
+// HeldOut compares the search's winner with the baseline on the end of the
 // trace, which the search never saw.
 type HeldOut struct {
 	FromSeconds       float64 `json:"from_seconds"`
@@ -139,18 +164,27 @@ type HeldOut struct {
 // MemoryBytes is the least that reaches MissRatio with the recommended flags.
 type Target struct {
 	MissRatio float64 `json:"miss_ratio"`
-	// BaselineMemoryBytes is the least that reaches it with the defaults.
+	// BaselineMemoryBytes is the least that reaches it with the baseline.
 	BaselineMemoryBytes int64 `json:"baseline_limit_maxbytes"`
 }
 
-// PolicyGain is what a rebalancer that only slablab serve has would add to the
+// PolicyGain is what a policy that only slablab serve has would add to the
 // recommended flags. Its flags do not start memcached.
 type PolicyGain struct {
-	MissRatio float64 `json:"miss_ratio"`
+	MissRatio      float64 `json:"miss_ratio"`
+	MissRatioRange *Range  `json:"miss_ratio_range,omitempty"`
 	// Change is MissRatio less that of the recommended flags: below 0 is better.
 	Change float64 `json:"change"`
 	// Gains is true when it is ahead by more than the spread.
 	Gains       bool   `json:"gains"`
 	Sentence    string `json:"sentence"`
 	CommandLine string `json:"serve_command_line"`
+}
+
+// BestOffer returns the better of MarginalHits and Serve, or nil if there is neither.
+func (t *Tuning) BestOffer() *PolicyGain {
+	if t.Serve == nil || t.MarginalHits != nil && t.MarginalHits.MissRatio < t.Serve.MissRatio {
+		return t.MarginalHits
+	}
+	return t.Serve
 }

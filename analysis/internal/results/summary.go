@@ -14,6 +14,7 @@ type Summary struct {
 	// Release is the memcached release that the server behaved as.
 	Release    string `json:"release"`
 	Rebalancer string `json:"rebalancer"`
+	Eviction   string `json:"eviction,omitempty"`
 	Seed       uint64 `json:"seed"`
 	// Fill names the policy for refilling misses: "miss" or "none".
 	Fill           string  `json:"fill"`
@@ -21,6 +22,10 @@ type Summary struct {
 	WarmupSeconds  float64 `json:"warmup_seconds"`
 	// Sample is the share of the keys that was replayed, or 0 for all.
 	Sample float64 `json:"sample,omitempty"`
+	// Direct says that the requests skipped the wire, so Latency is Untimed.
+	Direct bool `json:"direct,omitempty"`
+	// Start is nil for a cache that started empty.
+	Start *Start `json:"start,omitempty"`
 	// DurationSeconds is the trace time that the counts cover.
 	DurationSeconds float64 `json:"duration_seconds"`
 
@@ -31,6 +36,11 @@ type Summary struct {
 	GetMisses int64 `json:"get_misses"`
 	// MissRatio is misses over reads, or 0 when there were no reads.
 	MissRatio float64 `json:"miss_ratio"`
+	// MissRatioRange is nil unless MissRatio is an estimate: from a sample, or from
+	// a snapshot of a server with other memory or classes.
+	MissRatioRange *Range `json:"miss_ratio_range,omitempty"`
+	// RecordedMissRatio is the traced server's own, if the trace holds outcomes.
+	RecordedMissRatio *float64 `json:"recorded_miss_ratio,omitempty"`
 	// FailedStores counts the stores that found no memory, and TooLarge those over -I.
 	FailedStores int64      `json:"failed_stores"`
 	TooLarge     int64      `json:"store_too_large"`
@@ -51,6 +61,11 @@ type Summary struct {
 	Digest    string      `json:"digest"`
 	Classes   []Class     `json:"classes"`
 	Diagnoses []Diagnosis `json:"diagnoses"`
+}
+
+// BeganCold reports whether the run has the diagnosis of that name.
+func (s *Summary) BeganCold() bool {
+	return len(s.Diagnoses) > 0 && s.Diagnoses[0].Kind == KindColdStart
 }
 
 // Trace says which requests were played.
@@ -103,17 +118,6 @@ func (m Memory) TotalBytes() int64 {
 	return m.ValueBytes + m.KeyBytes + m.HeaderBytes + m.WastedBytes() + m.PoolBytes + m.UnallocatedBytes
 }
 
-// Latency holds percentiles over all requests.
-type Latency struct {
-	// Modelled is true when the times come from a cost model and not a clock.
-	Modelled  bool  `json:"modelled"`
-	P50Nanos  int64 `json:"p50_ns"`
-	P90Nanos  int64 `json:"p90_ns"`
-	P99Nanos  int64 `json:"p99_ns"`
-	P999Nanos int64 `json:"p999_ns"`
-	MaxNanos  int64 `json:"max_ns"`
-}
-
 // Class describes one slab class. A Summary lists them all, empty ones too.
 type Class struct {
 	ID            int   `json:"id"`
@@ -131,6 +135,10 @@ type Class struct {
 	Evictions      int64 `json:"evictions"`
 	FailedStores   int64 `json:"failed_stores"`
 }
+
+// KindColdStart is the Kind of the Diagnosis that comes before all else: the
+// replay began empty, and the recorded server did not.
+const KindColdStart = "cold-start"
 
 // Diagnosis explains, in plain words, something that a run shows.
 type Diagnosis struct {

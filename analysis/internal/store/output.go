@@ -32,6 +32,7 @@ var runLayout = folder.Layout{Seal: tables.Summary.File(), Others: []string{
 type Output struct {
 	dir      string
 	metadata tables.Metadata
+	direct   bool
 	stage    *folder.Stage
 	open     []openTable
 
@@ -69,7 +70,7 @@ func CreateOutput(dir string, meta Meta, force bool) (*Output, error) {
 	if err != nil {
 		return nil, err
 	}
-	o := &Output{dir: dir, metadata: meta.metadata(), stage: stage}
+	o := &Output{dir: dir, metadata: meta.metadata(), direct: meta.Direct, stage: stage}
 	o.timeline = startTable(o, tables.Timeline, &err)
 	o.classes = startTable(o, tables.Classes, &err)
 	o.evictions = startTable(o, tables.Evictions, &err)

@@ -24,6 +24,8 @@ type Meta struct {
 	Options []string
 	// Live marks a real server, whose latency is measured and not modelled.
 	Live bool
+	// Direct marks a replay that has no latency.
+	Direct bool
 	// Events adds the tables that have a row for each request and departure.
 	Events bool
 }
@@ -39,10 +41,14 @@ func (m Meta) metadata() tables.Metadata {
 	if m.Live {
 		runtime = runtimeLive
 	}
-	return tables.Metadata{
+	metadata := tables.Metadata{
 		tables.KeyRuntime: runtime, tables.KeySettings: list(m.Server.Flags()), tables.KeySeed: strconv.FormatUint(m.Seed, 10),
 		tables.KeyOptions: list(m.Options), tables.KeyTrace: list(m.Traces), tables.KeySynthetic: strconv.FormatBool(m.Synthetic),
 	}
+	if m.Direct {
+		metadata[tables.KeyDirect] = "true"
+	}
+	return metadata
 }
 
 func metaOf(metadata tables.Metadata) (m Meta, err error) {
@@ -56,6 +62,7 @@ func metaOf(metadata tables.Metadata) (m Meta, err error) {
 		return m, err
 	}
 	m.Live, m.Synthetic = metadata[tables.KeyRuntime] == runtimeLive, metadata[tables.KeySynthetic] == "true"
+	m.Direct = metadata[tables.KeyDirect] == "true"
 	m.Server, err = server.ParseConfig(settings...)
 	return m, err
 }
@@ -92,7 +99,7 @@ func ReadRun(dir string) (*Run, error) {
 	return run, nil
 }
 
-// ReadSummary is readRun for those who need only the summary.
+// ReadSummary is [ReadRun] for those who need only the summary.
 func ReadSummary(dir string) (*results.Summary, error) {
 	run, err := ReadRun(dir)
 	if err != nil {

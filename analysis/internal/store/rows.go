@@ -12,13 +12,13 @@ import (
 func (o *Output) WriteInterval(interval *sim.Interval) error {
 	span := tables.Span{Interval: o.intervals, StartNanos: int64(interval.Start), EndNanos: int64(interval.End), Warmup: interval.Warmup}
 	o.intervals++
-	o.timeline.Append(tables.TimelineRow{Span: span, Totals: intervalTotals(interval)})
+	o.timeline.Append(tables.TimelineRow{Span: span, Totals: o.intervalTotals(interval)})
 	for i := range interval.Classes {
 		o.writeClass(span, &interval.Classes[i], &interval.Stats.Classes[i])
 	}
 	for op := range interval.Latency {
 		if times := &interval.Latency[op]; times.Count() > 0 {
-			row := tables.LatencyRow{Span: span, Op: traces.Op(op).String(), Requests: times.Count(), Percentiles: percentilesOf(times)}
+			row := tables.LatencyRow{Span: span, Op: traces.Op(op).String(), Requests: times.Count(), Percentiles: o.percentilesOf(times)}
 			row.BoundsNanos, row.Counts = o.buckets(times)
 			o.latency.Append(row)
 		}
@@ -74,14 +74,25 @@ func (o *Output) buckets(histogram *sim.Histogram) (bounds, counts []int64) {
 	return o.bounds, o.counts
 }
 
-func percentilesOf(times *sim.Histogram) tables.Percentiles {
+func (o *Output) percentilesOf(times *sim.Histogram) tables.Percentiles {
+	return percentiles(results.LatencyOf(times), o.direct)
+}
+
+func percentiles(l results.Latency, direct bool) tables.Percentiles {
 	return tables.Percentiles{
-		P50Nanos: times.Quantile(0.5), P90Nanos: times.Quantile(0.9), P99Nanos: times.Quantile(0.99),
-		P999Nanos: times.Quantile(0.999), MaxNanos: times.Max(),
+		P50Nanos: nanos(l.P50Nanos, direct), P90Nanos: nanos(l.P90Nanos, direct), P99Nanos: nanos(l.P99Nanos, direct),
+		P999Nanos: nanos(l.P999Nanos, direct), MaxNanos: nanos(l.MaxNanos, direct),
 	}
 }
 
-func intervalTotals(in *sim.Interval) tables.Totals {
+func nanos(latency int64, direct bool) tables.Nanos {
+	if direct {
+		return tables.NotTimed
+	}
+	return tables.Nanos(latency)
+}
+
+func (o *Output) intervalTotals(in *sim.Interval) tables.Totals {
 	memory := results.MemoryParts(&in.Stats)
 	return tables.Totals{
 		Counts: tables.Counts{
@@ -89,7 +100,7 @@ func intervalTotals(in *sim.Interval) tables.Totals {
 			MissRatio: float64(in.Misses) / float64(in.Hits+in.Misses), // NaN is stored as null
 			Evictions: in.Departures[server.Evicted], FailedStores: in.FailedStores, SlabsMoved: in.PageMoves,
 		},
-		Percentiles: percentilesOf(in.AllLatency()), Contents: contentsOf(memory, in.Stats.Items, in.Stats.Pages),
+		Percentiles: o.percentilesOf(in.AllLatency()), Contents: contentsOf(memory, in.Stats.Items, in.Stats.Pages),
 		PoolBytes: memory.PoolBytes, UnallocatedBytes: memory.UnallocatedBytes, LimitBytes: in.Stats.LimitBytes,
 	}
 }
@@ -108,7 +119,7 @@ func (o *Output) WriteRequest(e *sim.RequestEvent) error {
 	}
 	o.requests.Append(tables.RequestEventRow{
 		Moment: tables.Moment{TimeNanos: int64(e.Time), Warmup: e.Warmup}, Op: e.Op.String(), Key: e.Key, Fill: e.Fill,
-		Status: e.Status.String(), Class: int32(e.Class), ValueBytes: int32(e.ValueBytes), LatencyNanos: int64(e.Latency),
+		Status: e.Status.String(), Class: int32(e.Class), ValueBytes: int32(e.ValueBytes), LatencyNanos: nanos(int64(e.Latency), o.direct),
 		Connection: int32(e.Connection), Worker: int32(e.Worker),
 	})
 	return o.explain(o.requests.Err())

@@ -5,19 +5,18 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/slablab/slablab/analysis/internal/flagset"
 	"github.com/slablab/slablab/analysis/internal/results"
 	"github.com/slablab/slablab/analysis/internal/tables"
 )
 
 func totalsOf(s *results.Summary) tables.Totals {
-	l, m := s.Latency, s.Memory
+	m := s.Memory
 	totals := tables.Totals{
 		Counts: tables.Counts{
 			Requests: s.Requests, Fills: s.Fills, GetHits: s.GetHits, GetMisses: s.GetMisses, MissRatio: s.MissRatio,
 			Evictions: s.Evictions, FailedStores: s.FailedStores, SlabsMoved: s.SlabsMoved,
 		},
-		Percentiles: tables.Percentiles{P50Nanos: l.P50Nanos, P90Nanos: l.P90Nanos, P99Nanos: l.P99Nanos, P999Nanos: l.P999Nanos, MaxNanos: l.MaxNanos},
+		Percentiles: percentiles(s.Latency, s.Direct),
 		Contents:    contentsOf(m, s.CurrItems, s.TotalPages),
 		PoolBytes:   m.PoolBytes, UnallocatedBytes: m.UnallocatedBytes, LimitBytes: s.LimitMaxbytes,
 	}
@@ -37,9 +36,10 @@ func WriteSweepTable(path string, sweep *results.Sweep) error {
 	var rows []tables.SweepRow
 	for _, run := range sweep.Runs {
 		row := tables.SweepRow{
-			Dir: run.Dir, Flags: run.Flags, Factor: flagset.Parse(run.Flags).Factor(),
-			Release: run.Release, Rebalancer: run.Rebalancer, Seed: run.Seed, Totals: totalsOf(&run.Summary), Digest: run.Digest,
+			Dir: run.Dir, Flags: run.Flags, Factor: results.ConfigOf(run.Flags).Factor(),
+			Release: run.Release, Rebalancer: run.Rebalancer, Eviction: run.Eviction, Seed: run.Seed, Totals: totalsOf(&run.Summary), Digest: run.Digest,
 		}
+		row.MissRatioLow, row.MissRatioHigh = run.MissRatioRange.Bounds(run.MissRatio)
 		if row.Factor == 0 {
 			row.Factor = math.NaN()
 		}

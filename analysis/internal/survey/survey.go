@@ -17,6 +17,7 @@ const (
 	// itemOverheadBytes is an item's header, key terminator and CRLF, without CAS.
 	itemOverheadBytes = 48 + 1 + 2
 	clientFlagsBytes  = 4
+	casBytes          = 8
 	// keySampleSize counts keys to about 1%.
 	keySampleSize = 1 << 14
 )
@@ -72,15 +73,19 @@ func makesItem(r *traces.Request) bool {
 func (s *Survey) Keys() int64 { return s.keys.Keys() }
 
 // Sizes estimates how many distinct items there are of each size, smallest
-// first. casBytes is 8, or 0 for a server started with -C.
-func (s *Survey) Sizes(casBytes int) []layout.Size {
+// first. cas is false for a server started with -C.
+func (s *Survey) Sizes(cas bool) []layout.Size {
+	extra := 0
+	if cas {
+		extra = casBytes
+	}
 	counts := map[uint32]int64{}
 	for _, size := range s.items.Kept {
 		counts[size] += s.items.Weight()
 	}
 	sizes := make([]layout.Size, 0, len(counts))
 	for _, size := range slices.Sorted(maps.Keys(counts)) {
-		sizes = append(sizes, layout.Size{Bytes: int(size) + casBytes, Count: counts[size]})
+		sizes = append(sizes, layout.Size{Bytes: int(size) + extra, Count: counts[size]})
 	}
 	return sizes
 }

@@ -1,11 +1,14 @@
 package sweep
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 
-	"github.com/slablab/slablab/analysis/internal/flagset"
+	"github.com/slablab/slablab/analysis/internal/batch"
+	"github.com/slablab/slablab/analysis/internal/classes"
+	"github.com/slablab/slablab/analysis/internal/replay"
 	"github.com/slablab/slablab/analysis/internal/results"
 	"github.com/slablab/slablab/server"
 )
@@ -19,13 +22,16 @@ type Axis [][]string
 
 // point is one choice from every axis.
 type point struct {
-	words            []string
-	config, defaults server.Config
+	// inherited are the snapshot's flags, which words then change.
+	inherited, words []string
+	config           server.Config
+	// contest has no Others.
+	contest batch.Contest
 }
 
 // expand returns the grid's points, the last axis varying fastest. It checks
 // them all, so that a sweep does not fail an hour in.
-func expand(fixed []string, axes []Axis, seeds int) ([]point, error) {
+func expand(from *replay.StartFrom, fixed []string, axes []Axis, seeds int) ([]point, error) {
 	runs := float64(seeds)
 	for _, axis := range axes {
 		runs *= float64(len(axis))
@@ -46,24 +52,49 @@ func expand(fixed []string, axes []Axis, seeds int) ([]point, error) {
 	for i := range points {
 		p := &points[i]
 		var err error
-		if p.config, err = server.ParseConfig(p.words...); err == nil {
-			p.defaults, err = defaultsFor(fixed, p.config)
+		if p.config, err = from.Config(p.words...); err == nil {
+			p.contest, err = contestFor(from, fixed, p.config)
 		}
-		if err != nil {
+		if p.inherited = replay.Under(from, p.words).Flags(); err != nil {
 			return nil, fmt.Errorf("the grid holds %s, which cannot run: %w", strings.Join(p.words, " "), err)
 		}
 	}
 	return points, nil
 }
 
-// defaultsFor returns what config is measured against: the sweep's fixed flags
-// with memcached's default tuning, at config's memory and release.
-func defaultsFor(fixed []string, config server.Config) (server.Config, error) {
-	group := slices.Concat(results.MemoryFlag(config.MemoryBytes()), []string{"--emulate", flagset.Of(config).Value("--emulate", config.Release())})
-	base, err := server.ParseConfig(slices.Concat(fixed, group)...)
+// contestFor returns what config is measured against: the sweep's fixed flags at
+// config's memory and release, with the tuning of the snapshot's server or else memcached's.
+func contestFor(from *replay.StartFrom, fixed []string, config server.Config) (c batch.Contest, err error) {
+	base, err := from.Config(slices.Concat(fixed, results.MemoryFlag(config.MemoryBytes()), results.ReleaseFlag(config))...)
 	if err != nil {
 		// The fixed flags stand only with one of the varied ones.
 		base = config
 	}
-	return results.WithDefaultTuning(base)
+	if c.Defaults, err = results.WithTuningOf(base, server.Config{}); err != nil || from == nil {
+		c.Baseline = c.Defaults
+		return c, err
+	}
+	c.Current = true
+	c.Baseline, err = results.WithTuningOf(base, from.Server)
+	return c, err
+}
+
+// contestsOf groups the points by what they are measured against, the least memory first.
+func contestsOf(points []point) (contests []batch.Contest) {
+	index := map[string]int{}
+	for _, p := range points {
+		key := results.KeyOf(p.contest.Baseline)
+		if _, known := index[key]; !known {
+			index[key], contests = len(contests), append(contests, p.contest)
+		}
+		c := &contests[index[key]]
+		c.Others = append(c.Others, p.config)
+	}
+	for i, c := range contests {
+		if classes.Gap(c.Baseline) != "" { // there must be something safe to recommend
+			contests[i].Others = append(c.Others, c.Defaults)
+		}
+	}
+	slices.SortStableFunc(contests, func(a, b batch.Contest) int { return cmp.Compare(a.Baseline.MemoryBytes(), b.Baseline.MemoryBytes()) })
+	return contests
 }

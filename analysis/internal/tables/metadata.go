@@ -18,6 +18,7 @@ const (
 	KeyVersion   = "format_version"
 	KeyTable     = "table"
 	KeyRuntime   = "runtime"
+	KeyDirect    = "direct"
 	KeySettings  = "settings"
 	KeySeed      = "seed"
 	KeyOptions   = "options"
@@ -35,6 +36,7 @@ var KeyDocs = [][2]string{
 	{KeyVersion, "The format of the tables. A reader refuses a version newer than its own."},
 	{KeyTable, "The table's name."},
 	{KeyRuntime, "`replay` (latency is modelled) or `live` (latency is measured)."},
+	{KeyDirect, "`true` for a direct replay, which has no latency; otherwise absent."},
 	{KeySettings, "The server flags that differ from the defaults, as a JSON list of words."},
 	{KeySeed, "The seed of the replay's timing."},
 	{KeyOptions, "The other flags that shaped the run, such as `--warmup`, as a JSON list of words."},

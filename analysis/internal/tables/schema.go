@@ -52,11 +52,11 @@ type Counts struct {
 
 // Percentiles sums up a latency histogram.
 type Percentiles struct {
-	P50Nanos  int64 `col:"p50_ns" unit:"ns" doc:"Median latency; 0 if there were no requests."`
-	P90Nanos  int64 `col:"p90_ns" unit:"ns" doc:"90th percentile."`
-	P99Nanos  int64 `col:"p99_ns" unit:"ns" doc:"99th percentile."`
-	P999Nanos int64 `col:"p999_ns" unit:"ns" doc:"99.9th percentile."`
-	MaxNanos  int64 `col:"max_ns" unit:"ns" doc:"The slowest request."`
+	P50Nanos  Nanos `col:"p50_ns" unit:"ns" doc:"Median latency; 0 if there were no requests. Every latency is null with --direct."`
+	P90Nanos  Nanos `col:"p90_ns" unit:"ns" doc:"90th percentile."`
+	P99Nanos  Nanos `col:"p99_ns" unit:"ns" doc:"99th percentile."`
+	P999Nanos Nanos `col:"p999_ns" unit:"ns" doc:"99.9th percentile."`
+	MaxNanos  Nanos `col:"max_ns" unit:"ns" doc:"The slowest request."`
 }
 
 // Contents is what a class or the whole cache holds at one moment. The six
@@ -167,9 +167,12 @@ type SweepRow struct {
 	Factor     float64  `col:"factor" doc:"The growth factor, -f; null when slab_sizes lists the classes."`
 	Release    string   `col:"release" doc:"The memcached release that the server behaved as."`
 	Rebalancer string   `col:"rebalancer" doc:"The policy that moved pages."`
+	Eviction   string   `col:"eviction" doc:"The policy that picked the items to evict."`
 	Seed       uint64   `col:"seed" doc:"The seed of the replay's timing."`
 	Totals
-	Digest string `col:"digest" doc:"The hash of the run's outcomes."`
+	MissRatioLow  float64 `col:"miss_ratio_low" unit:"ratio" doc:"The bottom of an estimate's range; miss_ratio itself if that is exact."`
+	MissRatioHigh float64 `col:"miss_ratio_high" unit:"ratio" doc:"The top of that range."`
+	Digest        string  `col:"digest" doc:"The hash of the run's outcomes."`
 }
 
 // RequestEventRow is a row of [RequestEvents].
@@ -181,7 +184,7 @@ type RequestEventRow struct {
 	Status       string `col:"status" doc:"found (for a read, a hit), not_found, expired, flushed, stored, not_stored, exists, too_large, no_memory or non_numeric."`
 	Class        int32  `col:"class_id" doc:"The class of the item found or stored, or 0."`
 	ValueBytes   int32  `col:"value_bytes" unit:"bytes" doc:"The size of the value found or sent."`
-	LatencyNanos int64  `col:"latency_ns" unit:"ns" doc:"How long the client waited, as modelled."`
+	LatencyNanos Nanos  `col:"latency_ns" unit:"ns" doc:"How long the client waited, as modelled."`
 	Connection   int32  `col:"connection" doc:"The virtual connection that carried it."`
 	Worker       int32  `col:"worker" doc:"The worker that served it."`
 }

@@ -66,7 +66,7 @@ func (d Definition) schema(metadata arrow.Metadata) *arrow.Schema {
 	fields := make([]arrow.Field, len(d.Columns))
 	for i, c := range d.Columns {
 		fields[i] = arrow.Field{
-			Name: c.Name, Type: c.Type, Nullable: c.Type.ID() == arrow.FLOAT64,
+			Name: c.Name, Type: c.Type, Nullable: c.codec.nullable,
 			Metadata: arrow.NewMetadata([]string{"description", "unit"}, []string{c.Doc, c.Unit}),
 		}
 	}

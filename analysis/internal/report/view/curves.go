@@ -9,12 +9,13 @@ import (
 	"github.com/slablab/slablab/analysis/internal/report/chart"
 )
 
-// Point is the miss ratio of one setting, with its spread over seeds.
+// Point is the miss ratio of one setting, with its spread over seeds, or its range if it is an Estimate.
 type Point struct {
 	// Curve names the settings that differ from this one in X alone.
 	Curve           string
 	X               float64
 	Mean, Low, High float64
+	Estimate        bool
 	// Reference curves, such as the defaults, are never left out.
 	Reference bool
 }
@@ -70,7 +71,9 @@ func curves(points []Point, x chart.Axis, title string, levels []chart.Level) []
 	if c.Unkeyed = len(groups) == 1; c.Unkeyed {
 		c.Series[0].Name = "Miss ratio"
 	}
-	if slices.ContainsFunc(points, func(p Point) bool { return p.Low < p.High }) {
+	if slices.ContainsFunc(points, func(p Point) bool { return p.Estimate }) {
+		figure.Caption += " Whiskers span each estimate's range."
+	} else if slices.ContainsFunc(points, func(p Point) bool { return p.Low < p.High }) {
 		figure.Caption += " Whiskers span the seeds."
 	}
 	figure.Chart = c

@@ -14,7 +14,8 @@ type Run struct {
 	Name, Dir string
 	// Summary is the row of summary.arrow. Every other table must share its digest.
 	Summary tables.SummaryRow
-	Live    bool
+	// A Direct run has no latency, and a Warm one started from a snapshot.
+	Live, Direct, Warm bool
 	// ChunkSizes is the class table, from class 1.
 	ChunkSizes []int
 	// Watched classes are those that a diagnosis names; charts show them singly.
@@ -163,14 +164,14 @@ func loadLatency(run *Run, clock clock) error {
 		run.latency[i] = histogram{}
 	}
 	return scan(run, tables.Latency, func(row tables.LatencyRow) {
-		run.latency[clock.stepAt(row.StartNanos)].add(row.BoundsNanos, row.Counts, row.MaxNanos)
+		run.latency[clock.stepAt(row.StartNanos)].add(row.BoundsNanos, row.Counts, int64(row.MaxNanos))
 		if row.Warmup {
 			return
 		}
 		if run.byOp[row.Op] == nil {
 			run.byOp[row.Op] = histogram{}
 		}
-		run.byOp[row.Op].add(row.BoundsNanos, row.Counts, row.MaxNanos)
+		run.byOp[row.Op].add(row.BoundsNanos, row.Counts, int64(row.MaxNanos))
 	})
 }
 

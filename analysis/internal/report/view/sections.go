@@ -13,7 +13,11 @@ func (r Runs) Sections() []Section {
 	if len(r.all) == 0 {
 		return nil
 	}
-	return []Section{r.misses(), r.memory(), r.sizes(), r.pages(), r.evictions(), r.latency()}
+	sections := []Section{r.misses(), r.memory(), r.sizes(), r.pages(), r.evictions()}
+	if slices.ContainsFunc(r.all, func(run *Run) bool { return !run.Direct }) {
+		sections = append(sections, r.latency())
+	}
+	return sections
 }
 
 // each makes one figure for each run, named for it if there are several.
@@ -82,9 +86,12 @@ func (r Runs) misses() Section {
 		load.Unkeyed = true
 		load.Series = []chart.Series{{Name: "Requests a second", Color: chart.Ink, Values: load.Series[0].Values}}
 	}
+	lead := "A cache starts empty, so the first reads miss whatever the settings. Judge it where the line has levelled out."
+	if !slices.ContainsFunc(r.all, func(run *Run) bool { return !run.Warm }) {
+		lead = "The cache starts with the items of a snapshot."
+	}
 	return Section{
-		Nav: "Misses", Title: "Misses over time",
-		Lead: "A cache starts empty, so the first reads miss whatever the settings. Judge it where the line has levelled out.",
+		Nav: "Misses", Title: "Misses over time", Lead: lead,
 		Figures: []Figure{
 			{Title: "Miss ratio", Chart: missRatio, Half: true, Instead: "There were no reads."},
 			{Title: "Load", Chart: load, Half: true, Instead: "There were no requests."},

@@ -3,29 +3,30 @@ package display
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/slablab/slablab/analysis"
 )
-
-// candidatesShown is how many of tune's candidates are listed, besides the defaults.
-const candidatesShown = 5
 
 // Sweep prints a ranking and a command line for each memory size and release.
 func (s Screen) Sweep(sweep *analysis.Sweep, reportPath string) {
 	first, groups := &sweep.Runs[0].Summary, sweep.Groups
 	oneRelease := !slices.ContainsFunc(groups, func(g analysis.Group) bool { return g.Release != first.Release })
+	diagnoses := s.caution(sweep.Diagnoses)
 	facts := table{align: "ll"}
 	facts.add("Trace", traceLine(first))
+	facts.addStart(sweep.Start)
 	runs := fmt.Sprintf("%s, %s for each setting", count(len(sweep.Runs)), counted(groups[0].Ranking[0].MissRatio.Seeds, "seed"))
 	if oneRelease {
 		runs += ", emulating memcached " + first.Release
 	}
 	facts.add("Runs", runs)
+	facts.addRecorded(sweep.RecordedMissRatio, sweep.Floor.ColdStart)
 	facts.add("Floor", floorLine(sweep.Floor))
 	facts.add("Report", Plain(reportPath))
 	facts.print(s.Out, "")
 
-	ranking := newRanking()
+	ranking := newRanking(groups[0].Ranking)
 	for i, group := range groups {
 		if i > 0 && len(group.Ranking) > 1 {
 			ranking.add()
@@ -34,108 +35,112 @@ func (s Screen) Sweep(sweep *analysis.Sweep, reportPath string) {
 		if oneRelease {
 			release = ""
 		}
+		baseline, _ := baselineIn(group.Ranking)
 		for _, setting := range group.Ranking {
-			ranking.addSetting(count(group.MemoryBytes>>20), release, setting)
+			ranking.addSetting(count(group.MemoryBytes>>20), release, setting, baseline)
 		}
 	}
 	ranking.show(s)
-	s.diagnoses(sweep.Diagnoses)
+	s.diagnoses(diagnoses)
 	for _, group := range groups {
 		s.paragraph(group.Recommendation.Sentence)
 		s.command(group.Recommendation.CommandLine)
 	}
 }
 
-// Tuning prints the search, its confirmation and the command line.
-func (s Screen) Tuning(tuning *analysis.Tuning, reportPath string) {
-	held, searchedBytes := tuning.HeldOut, tuning.MemoryBytes
-	if tuning.Target != nil {
-		searchedBytes = tuning.Target.BaselineMemoryBytes
-	}
-	facts := table{align: "ll"}
-	facts.add("Trace", traceName(tuning.Trace)+sampleNote(tuning.Sample))
-	facts.add("Search", fmt.Sprintf("%s replayed on the first %s at -m %d, emulating memcached %s",
-		counted(len(tuning.Candidates), "setting"), span(held.FromSeconds), searchedBytes>>20, tuning.Release))
-	facts.add("Floor", floorLine(tuning.Floor))
-	facts.add("Report", Plain(reportPath))
-	facts.print(s.Out, "")
-
-	ranking := newRanking()
-	for i, setting := range tuning.Candidates {
-		if i < candidatesShown || setting.Defaults {
-			ranking.addSetting("", "", setting)
-		}
-	}
-	ranking.show(s)
-
-	check := table{align: "lrrr"}
-	check.add("", "defaults", "winner", "change")
-	for _, row := range []struct {
-		name           string
-		defaults, best analysis.Spread
-	}{
-		{"held-out end (" + counted(held.Requests, "request") + ")", held.BaselineMissRatio, held.MissRatio},
-		{"whole trace", tuning.Baseline.MissRatio, tuning.Best.MissRatio},
-	} {
-		check.add(row.name, percent(row.defaults.Mean), percent(row.best.Mean), points(row.best.Mean-row.defaults.Mean))
-	}
-	fmt.Fprintf(s.Out, "\nConfirmation of %s at -m %d, mean of %s\n", tuning.Best.Label, tuning.MemoryBytes>>20, counted(held.MissRatio.Seeds, "seed"))
-	check.print(s.Out, "  ")
-
-	s.diagnoses(tuning.Diagnoses)
-	if gain := tuning.MarginalHits; gain != nil {
-		s.paragraph(gain.Sentence)
-	}
-	s.paragraph(tuning.Sentence)
-	s.command(tuning.CommandLine)
-}
-
 func floorLine(floor analysis.Floor) string {
-	line := percent(floor.MissRatio) + " of reads miss even with unlimited memory"
+	if floor.ColdStart {
+		return "not known from an empty start; at most " + percent(floor.MissRatio)
+	}
+	var notes []string
+	if floor.MissRatioRange != nil {
+		notes = append(notes, between(floor.MissRatioRange))
+	}
 	if floor.Sample > 0 {
-		line += fmt.Sprintf(" (estimated from %.2g%% of the keys)", floor.Sample*100)
+		notes = append(notes, "estimated from "+keyShare(floor.Sample))
+	}
+	line := percent(floor.MissRatio) + " of reads miss even with unlimited memory"
+	if notes != nil {
+		line += " (" + strings.Join(notes, ", ") + ")"
 	}
 	return line
 }
 
+func keyShare(sample float64) string {
+	if sample == 0 {
+		return "every key"
+	}
+	return fmt.Sprintf("%.2g%% of the keys", sample*100)
+}
+
 func points(change float64) string { return fmt.Sprintf("%+.2f pt", change*100) }
+
+// baselineIn returns the setting that the others are compared with, and its name in a heading.
+func baselineIn(settings []analysis.Setting) (analysis.Setting, string) {
+	if at := slices.IndexFunc(settings, func(s analysis.Setting) bool { return s.Current }); at >= 0 {
+		return settings[at], "current"
+	}
+	return settings[slices.IndexFunc(settings, func(s analysis.Setting) bool { return s.Defaults })], "defaults"
+}
 
 // ranking is a table of settings, and the footnotes that its rows call for.
 type ranking struct {
 	table
-	ties, serveOnly bool
+	notes []string
 }
 
-func newRanking() *ranking {
-	r := &ranking{table: table{align: "rlrlrrrrrr"}}
-	r.add("-m", "release", "rank", "setting", "miss ratio", "spread", "vs defaults", "evictions", "wasted", "modelled p99")
+func newRanking(settings []analysis.Setting) *ranking {
+	r := &ranking{table: table{align: "rlrlrrrrrrrr"}}
+	_, baseline := baselineIn(settings)
+	r.add("-m", "release", "rank", "setting", "miss ratio", "range", "spread", "vs "+baseline, "same pages", "evictions", "wasted", "modelled p99")
 	return r
 }
 
-func (r *ranking) addSetting(memory, release string, s analysis.Setting) {
-	rank, label, spread, change := count(s.Rank), s.Label, "", points(s.Change)
+// mark returns a footnote's sign, and sees that the footnote is printed.
+func (r *ranking) mark(sign, note string) string {
+	if note = sign + " " + note; !slices.Contains(r.notes, note) {
+		r.notes = append(r.notes, note)
+	}
+	return sign
+}
+
+func (r *ranking) addSetting(memory, release string, s, baseline analysis.Setting) {
+	rank, label, ratio := count(s.Rank), s.Label, percent(s.MissRatio.Mean)
+	var spread, change, fairChange, evictions, p99 string
 	if s.Tie {
-		rank, r.ties = "="+rank, true
+		rank = r.mark("=", "a tie: the difference is inside the spread from run to run") + rank
 	}
 	if s.ServeOnly {
-		label, r.serveOnly = label+" *", true
+		label += " " + r.mark("*", "in slablab serve only: memcached has no such policy")
+	}
+	if s.Risk != "" {
+		label += " " + r.mark("!", fmt.Sprintf("not safe: with %s, %s", s.Label, s.Risk))
+	}
+	if s.Screened {
+		ratio = r.mark("~", "only screened: the baseline's miss ratio plus the difference in a quick replay") + ratio
+	} else {
+		evictions = count(s.Evictions)
 	}
 	if s.MissRatio.Seeds > 1 {
 		spread = fmt.Sprintf("%.2f pt", (s.MissRatio.Max-s.MissRatio.Min)*100)
 	}
-	if s.Defaults {
-		change = ""
+	if !s.Is(baseline) {
+		change = points(s.Change)
 	}
-	r.add(memory, release, rank, label, percent(s.MissRatio.Mean), spread, change, count(s.Evictions), mebibytes(s.WastedBytes), latency(s.P99Nanos))
+	if s.EqualMemory != nil {
+		r.mark("same pages:", "the change if both hold as many, since a class takes its first page even beyond -m")
+		fairChange = points(s.FairChange(baseline))
+	}
+	if s.P99Nanos > 0 {
+		p99 = latency(s.P99Nanos)
+	}
+	r.add(memory, release, rank, label, ratio, between(s.MissRatioRange), spread, change, fairChange, evictions, mebibytes(s.WastedBytes), p99)
 }
 
 func (r *ranking) show(s Screen) {
 	fmt.Fprintln(s.Out)
 	r.print(s.Out, "  ")
-	if r.ties {
-		fmt.Fprintln(s.Out, "  = a tie: the difference is inside the spread from run to run")
-	}
-	if r.serveOnly {
-		fmt.Fprintln(s.Out, "  * in slablab serve only: memcached has no such rebalancer")
+	for _, note := range r.notes {
+		fmt.Fprintln(s.Out, "  "+note)
 	}
 }

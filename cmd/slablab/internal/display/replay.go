@@ -16,27 +16,57 @@ const (
 
 // Replay prints one run. outDir may be empty.
 func (s Screen) Replay(run *analysis.Summary, outDir, commandLine string) {
+	diagnoses := s.caution(run.Diagnoses)
 	facts := table{align: "ll"}
 	facts.add("Trace", traceLine(run))
-	facts.add("Server", fmt.Sprintf("emulating memcached %s, rebalancer %s, seed %d", run.Release, run.Rebalancer, run.Seed))
+	facts.addStart(run.Start)
+	facts.add("Server", serverLine(run))
 	facts.add("Refill", fillLine(run))
 	if outDir != "" {
 		facts.add("Tables", Plain(outDir))
 	}
 	facts.add()
 	facts.add("Miss ratio", missLine(run))
+	facts.addRecorded(run.RecordedMissRatio, run.BeganCold())
 	facts.add("Evictions", departureLine(run))
 	facts.add("Items", fmt.Sprintf("%s at the end, in %s", count(run.CurrItems), counted(run.TotalPages, "page")))
-	l := run.Latency
-	facts.add("Latency", fmt.Sprintf("modelled: p50 %s, p90 %s, p99 %s, p99.9 %s",
-		latency(l.P50Nanos), latency(l.P90Nanos), latency(l.P99Nanos), latency(l.P999Nanos)))
+	if l := run.Latency; !run.Direct {
+		facts.add("Latency", fmt.Sprintf("modelled: p50 %s, p90 %s, p99 %s, p99.9 %s",
+			latency(l.P50Nanos), latency(l.P90Nanos), latency(l.P99Nanos), latency(l.P999Nanos)))
+	}
 	facts.print(s.Out, "")
 
 	s.memory(run)
 	s.evictingClasses(run.Classes)
-	s.diagnoses(run.Diagnoses)
+	s.diagnoses(diagnoses)
 	s.paragraph("To run these settings:")
 	s.command(commandLine)
+}
+
+func (t *table) addStart(start *analysis.Start) {
+	if start != nil {
+		t.add("Start", fmt.Sprintf("%s: %s", Plain(start.Name), counted(start.Items, "item")))
+	}
+}
+
+func (t *table) addRecorded(missRatio *float64, coldStart bool) {
+	switch {
+	case coldStart:
+		t.add("Recorded", percent(*missRatio)+" missed on the traced server, which was warm; the replay began empty")
+	case missRatio != nil:
+		t.add("Recorded", percent(*missRatio)+" missed on the traced server")
+	}
+}
+
+func serverLine(run *analysis.Summary) string {
+	line := fmt.Sprintf("emulating memcached %s, rebalancer %s", run.Release, run.Rebalancer)
+	if run.Eviction != "lru" {
+		line += ", eviction " + run.Eviction
+	}
+	if line += fmt.Sprintf(", seed %d", run.Seed); run.Direct {
+		line += ", direct"
+	}
+	return line
 }
 
 func traceLine(run *analysis.Summary) string {
@@ -66,8 +96,12 @@ func missLine(run *analysis.Summary) string {
 	switch {
 	case reads == 0:
 		return "none: there were no reads"
+	case run.MissRatioRange != nil && run.Sample > 0:
+		return fmt.Sprintf("%s (%s, estimated from %s)", percent(run.MissRatio), between(run.MissRatioRange), counted(reads, "sampled read"))
 	case run.Sample > 0:
 		return fmt.Sprintf("%s (estimated from %s)", percent(run.MissRatio), counted(reads, "sampled read"))
+	case run.MissRatioRange != nil:
+		return fmt.Sprintf("%s (%s, estimated: the snapshot is of other memory or classes)", percent(run.MissRatio), between(run.MissRatioRange))
 	}
 	return fmt.Sprintf("%s (%s of %s)", percent(run.MissRatio), count(run.GetMisses), counted(reads, "read"))
 }

@@ -84,6 +84,17 @@ func explain(w io.Writer, diagnoses []analysis.Diagnosis, warnings bool, prefix 
 // Screen is where results and warnings go.
 type Screen struct{ Out, Err io.Writer }
 
+// caution prints the warning that must be read before any figure, if there is
+// one, and returns the other diagnoses.
+func (s Screen) caution(diagnoses []analysis.Diagnosis) (rest []analysis.Diagnosis) {
+	if len(diagnoses) == 0 || diagnoses[0].Kind != analysis.KindColdStart {
+		return diagnoses
+	}
+	Warnings(s.Err, diagnoses[:1])
+	fmt.Fprintln(s.Err)
+	return diagnoses[1:]
+}
+
 func (s Screen) diagnoses(diagnoses []analysis.Diagnosis) {
 	explain(s.Out, diagnoses, false, "")
 	Warnings(s.Err, diagnoses)
@@ -127,6 +138,14 @@ func counted[N int | int64](n N, noun string) string {
 }
 
 func percent(ratio float64) string { return fmt.Sprintf("%.2f%%", ratio*100) }
+
+// between words an estimate's range, and is empty for an exact figure.
+func between(r *analysis.Range) string {
+	if r == nil {
+		return ""
+	}
+	return fmt.Sprintf("%.2f to %s", r[0]*100, percent(r[1]))
+}
 
 func mebibytes(bytes int64) string { return fmt.Sprintf("%.1f MiB", float64(bytes)/(1<<20)) }
 

@@ -1,4 +1,6 @@
-package tune
+// Package classes proposes slab classes for a set of item sizes, and says which are
+// not safe to run. It replays nothing.
+package classes
 
 import (
 	"cmp"
@@ -6,8 +8,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/slablab/slablab/analysis/internal/diagnose"
-	"github.com/slablab/slablab/analysis/internal/flagset"
 	"github.com/slablab/slablab/analysis/internal/layout"
 	"github.com/slablab/slablab/server"
 )
@@ -71,15 +71,11 @@ func (p proposer) propose() []server.Config {
 	return p.byCost(configs)
 }
 
-func (p proposer) population(config server.Config) layout.Population {
-	return layout.Resident(p.sizes, config.MemoryBytes(), flagset.Of(config).ItemMaxBytes(), slices.Max(config.ChunkSizes()))
-}
-
 // byCost gives the order that decides between settings whose replays are equal.
 func (p proposer) byCost(configs []server.Config) []server.Config {
 	proposals := make([]proposal, len(configs))
 	for i, config := range configs {
-		proposals[i] = proposal{config, p.population(config).Cost(config.ChunkSizes(), layout.PageBytes/2)}
+		proposals[i] = proposal{config, Population(config, p.sizes).Cost(config.ChunkSizes(), layout.PageBytes/2)}
 	}
 	slices.SortStableFunc(proposals, func(a, b proposal) int { return cmp.Compare(a.costBytes, b.costBytes) })
 	for i := range proposals {
@@ -91,32 +87,33 @@ func (p proposer) byCost(configs []server.Config) []server.Config {
 // listed returns base with the classes that waste least.
 func (p proposer) listed(base server.Config, classBytes int64) (server.Config, error) {
 	var sizes []string
-	for _, size := range p.population(base).Optimal(classBytes) {
+	for _, size := range Population(base, p.sizes).Optimal(classBytes) {
 		sizes = append(sizes, strconv.Itoa(size))
 	}
 	return base.With("-o", "slab_sizes="+strings.Join(sizes, "-"))
 }
 
-// bestFactors returns, for each price of a class, the -f and -n that waste
-// least. It passes over those that run out of classes and leave a gap.
-func (p proposer) bestFactors(base server.Config, classBytes ...int64) []server.Config {
-	population, best := p.population(base), make([]proposal, len(classBytes))
+// bestFactors returns, for each price of a class, the safe -f and -n that waste
+// least, and then for the first price the best whether safe or not.
+func (p proposer) bestFactors(base server.Config, classBytes ...int64) (configs []server.Config) {
+	population, judge := Population(base, p.sizes), newJudge(base, p.sizes)
+	prices, best := append(slices.Clone(classBytes), classBytes[0]), make([]proposal, len(classBytes)+1)
 	for hundredths := leastFactorPercent; hundredths <= mostFactorPercent; hundredths++ {
 		factor := strconv.FormatFloat(float64(hundredths)/100, 'f', -1, 64)
 		for minSpace := minSpaceStepBytes; minSpace <= mostMinSpaceBytes; minSpace += minSpaceStepBytes {
 			config, err := base.With("-f", factor, "-n", strconv.Itoa(minSpace))
-			table := config.ChunkSizes()
-			if err != nil || len(table) == diagnose.MaxClasses && table[diagnose.MaxClasses-1] > 2*table[diagnose.MaxClasses-2] {
+			if err != nil {
 				continue
 			}
-			for i, price := range classBytes {
-				if cost := population.Cost(table, price); best[i].costBytes == 0 || cost < best[i].costBytes {
+			table := config.ChunkSizes()
+			for i, price := range prices {
+				cost := population.Cost(table, price)
+				if (best[i].costBytes == 0 || cost < best[i].costBytes) && (i == len(classBytes) || judge.risk(config) == "") {
 					best[i] = proposal{config, cost}
 				}
 			}
 		}
 	}
-	var configs []server.Config
 	for _, found := range best {
 		if found.costBytes > 0 {
 			configs = append(configs, found.config)

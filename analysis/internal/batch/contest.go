@@ -1,0 +1,145 @@
+package batch
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/slablab/slablab/analysis/internal/classes"
+	"github.com/slablab/slablab/analysis/internal/diagnose"
+	"github.com/slablab/slablab/analysis/internal/layout"
+	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/analysis/internal/survey"
+	"github.com/slablab/slablab/server"
+)
+
+// A class takes its first page even beyond -m. Up to 1/overdraftShare more pages
+// than the baseline's are worth too little to correct for.
+const overdraftShare = 256
+
+// Contest is settings that compete for the same memory on the same release.
+type Contest struct {
+	// Baseline is what the others are compared with. Current says that it is what
+	// the server runs today; if not, it is Defaults.
+	Baseline server.Config
+	Current  bool
+	// Defaults has memcached's own classes, and is what labels name differences from.
+	Defaults server.Config
+	Others   []server.Config
+}
+
+// Configs returns the baseline, then each different one of the others.
+func (c Contest) Configs() []server.Config {
+	configs, seen := []server.Config{c.Baseline}, map[string]bool{results.KeyOf(c.Baseline): true}
+	for _, config := range c.Others {
+		if key := results.KeyOf(config); !seen[key] {
+			configs, seen[key] = append(configs, config), true
+		}
+	}
+	return configs
+}
+
+// Judge replays each contest's Configs, and returns their results in that order,
+// not yet ranked. A setting that leads while holding more pages than the
+// baseline also meets the baseline with as many.
+func (b *Batch) Judge(ctx context.Context, stage string, trial Trial, contests ...Contest) ([][]results.Setting, error) {
+	var runs []*Run
+	for _, c := range contests {
+		runs = append(runs, b.Runs(trial, c.Configs()...)...)
+	}
+	if err := b.Play(ctx, stage, runs); err != nil {
+		return nil, err
+	}
+	judged, rivals := make([][]results.Setting, len(contests)), map[*results.Setting][]*Run{}
+	runs = nil
+	for i, c := range contests {
+		judged[i] = b.settingsOf(trial, c)
+		for k := range judged[i] {
+			if rival, needed := c.withPagesOf(judged[i][k], judged[i][0]); needed {
+				rivals[&judged[i][k]] = b.Runs(trial, rival)
+				runs = append(runs, rivals[&judged[i][k]]...)
+			}
+		}
+	}
+	if err := b.Play(ctx, stage+" at equal memory", runs); err != nil {
+		return nil, err
+	}
+	for setting, runs := range rivals {
+		rival := settingOf(runs)
+		setting.EqualMemory = &results.EqualMemory{MemoryBytes: runs[0].Config.MemoryBytes(), TotalPages: rival.TotalPages, MissRatio: rival.MissRatio}
+	}
+	return judged, nil
+}
+
+// withPagesOf returns the baseline with as much real memory as s holds, if that could explain a lead.
+func (c Contest) withPagesOf(s, baseline results.Setting) (_ server.Config, needed bool) {
+	allowed := max(baseline.TotalPages, c.Baseline.MemoryBytes()/results.MiB)
+	extra := s.TotalPages - allowed
+	if extra*overdraftShare <= allowed || s.MissRatio.Mean >= baseline.MissRatio.Mean {
+		return c.Baseline, false
+	}
+	rival, err := c.Baseline.With(results.MemoryFlag(c.Baseline.MemoryBytes() + extra*results.MiB)...)
+	return rival, err == nil
+}
+
+func (b *Batch) settingsOf(trial Trial, c Contest) (settings []results.Setting) {
+	for i, config := range c.Configs() {
+		s := settingOf(b.Runs(trial, config))
+		s.Label, s.Defaults = results.LabelOf(config, c.Defaults), results.SameConfig(config, c.Defaults)
+		if s.Current = i == 0 && c.Current; s.Current {
+			s.Label = strings.TrimSuffix(s.Label, " (defaults)") + " (current)"
+		}
+		// Classes that a server already has are faulted only for a gap.
+		if s.Risk = classes.Gap(config); i > 0 && s.Risk == "" {
+			s.Risk = diagnose.NewFailure(s.Diagnoses, settings[0].Diagnoses)
+			if s.Risk == "" && !slices.Equal(config.ChunkSizes(), c.Baseline.ChunkSizes()) {
+				s.Risk = classes.Risk(config, b.Sizes(b.Survey, config))
+			}
+		}
+		settings = append(settings, s)
+	}
+	return settings
+}
+
+// Sizes returns the sizes of the items that a survey found and of those that the cache starts with.
+func (b *Batch) Sizes(found *survey.Survey, config server.Config) []layout.Size {
+	return layout.Merge(found.Sizes(config.CAS()), b.startSizes)
+}
+
+// settingOf sums up the finished runs of one config, which differ only in seed.
+func settingOf(runs []*Run) results.Setting {
+	config, first := runs[0].Config, runs[0]
+	mean := func(of func(*results.Summary) int64) int64 {
+		var sum int64
+		for _, run := range runs {
+			sum += of(run.Summary)
+		}
+		return (sum + int64(len(runs))/2) / int64(len(runs))
+	}
+	s := results.Setting{
+		Flags: results.NamingMemory(config, config.Flags()), Factor: config.Factor(),
+		Rebalancer: config.Rebalancer(), Eviction: config.Eviction(), ServeOnly: results.ServeOnly(config),
+		MissRatio:   SpreadOver(runs, func(run *Run) float64 { return run.Summary.MissRatio }),
+		Evictions:   mean(func(s *results.Summary) int64 { return s.Evictions }),
+		WastedBytes: mean(func(s *results.Summary) int64 { return s.Memory.WastedBytes() }),
+		TotalPages:  mean(func(s *results.Summary) int64 { return int64(s.TotalPages) }),
+		P99Nanos:    mean(func(s *results.Summary) int64 { return s.Latency.P99Nanos }),
+		Dir:         first.Dir, Diagnoses: first.Summary.Diagnoses,
+	}
+	for _, run := range runs {
+		if r := run.Summary.MissRatioRange; r != nil {
+			low, high := s.MissRatioRange.Bounds(s.MissRatio.Mean)
+			s.MissRatioRange = results.RangeOf(min(low, r[0]), max(high, r[1]))
+		}
+	}
+	return s
+}
+
+// SpreadOver summarises one ratio of each run.
+func SpreadOver(runs []*Run, ratio func(*Run) float64) results.Spread {
+	ratios := make([]float64, len(runs))
+	for i, run := range runs {
+		ratios[i] = ratio(run)
+	}
+	return results.SpreadOf(ratios)
+}

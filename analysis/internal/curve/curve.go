@@ -1,0 +1,57 @@
+// Package curve estimates the miss ratio over a span of memory sizes, in one pass over the trace.
+package curve
+
+import (
+	"context"
+	"slices"
+
+	"github.com/slablab/slablab/analysis/internal/batch"
+	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/server"
+)
+
+// percents run from a quarter to four times, in nearly equal ratios.
+var percents = []int64{25, 33, 42, 50, 60, 70, 85, 100, 120, 140, 170, 200, 240, 280, 335, 400}
+
+// mostShare keeps sixteen direct replays within the cost of two on the full path.
+const mostShare = 0.25
+
+// Around returns sixteen sizes from a quarter of memoryBytes to four times it,
+// itself among them. Each is whole MiB, so a tiny cache has fewer.
+func Around(memoryBytes int64) (sizes []int64) {
+	for _, percent := range percents {
+		sizes = append(sizes, max(memoryBytes/results.MiB*percent/100, 1)*results.MiB)
+	}
+	return slices.Compact(sizes)
+}
+
+// Over estimates config's miss ratio at each of the sizes that its other settings
+// allow. All share one sample, so they differ from each other more exactly than
+// their ranges say.
+func Over(ctx context.Context, b *batch.Batch, config server.Config, memorySizes []int64) ([]results.CurvePoint, error) {
+	effort := b.Screening(config.MemoryBytes())
+	if effort.Share() > mostShare && b.IsWorthSampling(mostShare, config.MemoryBytes()) {
+		effort.Sample = mostShare
+	}
+	return With(ctx, b, effort, config, memorySizes)
+}
+
+// With is Over with a given effort.
+func With(ctx context.Context, b *batch.Batch, effort batch.Effort, config server.Config, memorySizes []int64) ([]results.CurvePoint, error) {
+	trial := b.Once(effort)
+	trial.Bracket = true
+	var runs []*batch.Run
+	for _, size := range memorySizes {
+		if sized, err := config.With(results.MemoryFlag(size)...); err == nil {
+			runs = append(runs, b.Runs(trial, sized)...)
+		}
+	}
+	if err := b.Play(ctx, "varying the memory", runs); err != nil {
+		return nil, err
+	}
+	points := make([]results.CurvePoint, len(runs))
+	for i, run := range runs {
+		points[i] = results.CurvePoint{MemoryBytes: run.Config.MemoryBytes(), MissRatio: run.Summary.MissRatio, MissRatioRange: run.Summary.MissRatioRange}
+	}
+	return points, nil
+}

@@ -1,0 +1,130 @@
+package replay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+
+	"github.com/slablab/slablab/analysis/internal/recording"
+	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/analysis/internal/spool"
+	"github.com/slablab/slablab/traces"
+)
+
+const batchRequests = 4096
+
+// Facts are what reading a trace through has shown.
+type Facts struct {
+	Trace    results.Trace
+	Requests int64
+	Recorded recording.Counts
+}
+
+// Parsed is a trace that has been read once, and can be played any number of times at once.
+type Parsed struct {
+	Facts
+	// Start is nil for a cache that starts empty.
+	Start *Start
+	spool io.ReaderAt
+}
+
+// ErrNoRoom is among the causes of a Parse that could not write its file.
+var ErrNoRoom = errors.New("cannot keep the parsed trace")
+
+// Parse copies source to file, and shows each batch to visit on the way.
+func Parse(ctx context.Context, source Source, file *os.File, options Options, visit func([]traces.Request)) (_ *Parsed, err error) {
+	p := &Parsed{spool: file}
+	if p.Start, err = options.StartFrom.load(ctx); err != nil {
+		return nil, err
+	}
+	writer, counter := spool.NewWriter(file), recording.NewCounter(options.Replay)
+	var writeErr error
+	err = eachBatch(ctx, withProgress(source, "reading", options.Progress), func(batch []traces.Request) error {
+		p.Requests += int64(len(batch))
+		visit(batch)
+		if counter.Add(batch); p.Start != nil {
+			p.Start.Observe(batch)
+		}
+		writeErr = writer.Write(batch)
+		return writeErr
+	})
+	if closeErr := writer.Close(); err == nil {
+		writeErr = closeErr
+	}
+	if writeErr != nil {
+		return nil, fmt.Errorf("%w: %w", ErrNoRoom, writeErr)
+	} else if err != nil {
+		return nil, err
+	}
+	p.Trace, p.Recorded = traceOf(source.Info()), counter.Counts()
+	if p.Start != nil {
+		p.Start.Settle()
+		err = p.Start.checkKeys(source.Info())
+	}
+	return p, err
+}
+
+// Reopen returns what Parse did, from its file, in another process.
+func Reopen(ctx context.Context, file io.ReaderAt, facts Facts, from *StartFrom) (_ *Parsed, err error) {
+	p := &Parsed{Facts: facts, spool: file}
+	if p.Start, err = from.load(ctx); p.Start == nil {
+		return p, err
+	}
+	if err := p.Each(ctx, math.MaxInt64, p.Start.Observe); err != nil {
+		return nil, err
+	}
+	p.Start.Settle()
+	return p, nil
+}
+
+// Each shows the first requests of the trace to visit.
+func (p *Parsed) Each(ctx context.Context, requests int64, visit func([]traces.Request)) error {
+	return eachBatch(ctx, spool.NewReader(p.spool, requests), func(batch []traces.Request) error {
+		visit(batch)
+		return nil
+	})
+}
+
+func eachBatch(ctx context.Context, reader traces.Reader, use func([]traces.Request) error) error {
+	batch := make([]traces.Request, batchRequests)
+	for ctx.Err() == nil {
+		n, err := reader.Read(batch)
+		if errors.Is(err, io.EOF) {
+			break // Ctrl-C also ends a pipe, which must not pass for the end of the trace
+		}
+		if err == nil {
+			err = use(batch[:n])
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+// ColdStart reports whether replays begin empty where the recorded server was warm.
+func (p *Parsed) ColdStart() bool { return p.Start == nil && p.Recorded.BeganWarm() }
+
+// StartInfo is nil for a cache that starts empty.
+func (p *Parsed) StartInfo() *results.Start {
+	if p.Start == nil {
+		return nil
+	}
+	return &p.Start.Info
+}
+
+// Play makes replays of the trace's first requests, in one pass over them. Their
+// StartFrom and Progress are not used: advance hears of each batch.
+func (p *Parsed) Play(ctx context.Context, requests int64, advance func(requests int), plays ...Play) ([]*results.Summary, error) {
+	open := func() traces.Reader {
+		return tapped(spool.NewReader(p.spool, requests), func(batch []traces.Request) { advance(len(batch)) })
+	}
+	facts := p.Facts
+	if requests < p.Requests {
+		facts.Recorded = recording.Counts{}
+	}
+	return playAll(ctx, open, func() Facts { return facts }, p.Start, plays)
+}

@@ -1,0 +1,133 @@
+package replay
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strconv"
+
+	"github.com/slablab/slablab/analysis/internal/diagnose"
+	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/analysis/internal/start"
+	"github.com/slablab/slablab/analysis/internal/store"
+	"github.com/slablab/slablab/sim"
+	"github.com/slablab/slablab/traces"
+)
+
+// Play is one replay among those of a pass.
+type Play struct {
+	Options
+	// Bracket widens the range of a run whose start is a guess, by direct replays
+	// from a hopeful and a wary one.
+	Bracket bool
+	// Tuned keeps the diagnoses from suggesting a search that is already under way.
+	Tuned bool
+}
+
+// playing is a Play under way.
+type playing struct {
+	// servers holds the run itself, then those that bracket it.
+	servers []sim.Options
+	tuned   bool
+	watch   diagnose.Watcher
+	output  *store.Output
+}
+
+// playAll calls facts before the trace is read, and again after.
+func playAll(ctx context.Context, open func() traces.Reader, facts func() Facts, from *Start, plays []Play) ([]*results.Summary, error) {
+	runs := make([]playing, len(plays))
+	var servers []sim.Options
+	for i := range runs {
+		if err := runs[i].begin(plays[i], facts().Trace, from); err != nil {
+			return nil, err
+		}
+		if runs[i].output != nil {
+			defer runs[i].output.Abort()
+		}
+		servers = append(servers, runs[i].servers...)
+	}
+	var outcomes []*sim.Result
+	for _, options := range servers {
+		outcome, err := sim.Replay(ctx, open(), options)
+		// Ctrl-C also ends a pipe, which must not pass for the end of the trace.
+		if err = cmp.Or(ctx.Err(), err); err != nil {
+			return nil, err
+		}
+		outcomes = append(outcomes, outcome)
+	}
+	summaries, known := make([]*results.Summary, len(runs)), facts()
+	for i := range runs {
+		r := &runs[i]
+		summaries[i], outcomes = r.summarize(outcomes[:len(r.servers)], known, from), outcomes[len(r.servers):]
+		if r.output != nil {
+			if err := r.output.Commit(summaries[i]); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return summaries, nil
+}
+
+func (r *playing) begin(play Play, trace results.Trace, from *Start) (err error) {
+	own := play.Replay
+	r.tuned = play.Tuned
+	if own.Sink != nil {
+		r.watch.Next = append(r.watch.Next, own.Sink)
+	}
+	if play.Out != "" {
+		if r.output, err = store.CreateOutput(play.Out, play.meta(trace, from), play.Force); err != nil {
+			return err
+		}
+		if r.watch.Next = append(r.watch.Next, r.output); play.Events {
+			own.Events = r.output
+		}
+	}
+	if own.Sink = &r.watch; from != nil {
+		own.Start = from.For(own.Server, start.Likely)
+	}
+	r.servers = []sim.Options{own}
+	if from != nil && play.Bracket && !from.Exact(own.Server) {
+		for _, guess := range []start.Guess{start.Hopeful, start.Wary} {
+			bound := own
+			bound.Start, bound.Direct, bound.Sink, bound.Events = from.For(own.Server, guess), true, nil, nil
+			r.servers = append(r.servers, bound)
+		}
+	}
+	return nil
+}
+
+func (r *playing) summarize(outcomes []*sim.Result, facts Facts, from *Start) *results.Summary {
+	options := r.servers[0]
+	s := countsOf(outcomes[0], options.Server)
+	s.Trace, s.Seed, s.Latency.Modelled = facts.Trace, options.Seed, !s.Direct
+	s.Fill, s.FillTTLSeconds, s.WarmupSeconds = options.Fill.String(), options.FillTTL.Seconds(), options.Warmup.Seconds()
+	low, high := s.MissRatio, s.MissRatio
+	for _, outcome := range outcomes {
+		low, high = min(low, outcome.MissRatio()), max(high, outcome.MissRatio())
+	}
+	s.MissRatioRange, s.RecordedMissRatio = results.RangeOf(low, high), facts.Recorded.MissRatio()
+
+	evidence := diagnose.Evidence{
+		Summary: s, Config: options.Server, History: r.watch.History, Warnings: outcomes[0].Warnings,
+		Recorded: facts.Recorded, BeganEmpty: options.Start == nil, Tuned: r.tuned,
+	}
+	if from != nil {
+		s.Start, evidence.AsRecorded = &from.Info, results.SameConfig(options.Server.WithoutLiveOnly(), from.Server.WithoutLiveOnly())
+	}
+	s.Diagnoses = evidence.Diagnoses()
+	return s
+}
+
+func (o Options) meta(trace results.Trace, from *Start) store.Meta {
+	words := slices.Concat(from.undoing(o.Replay.Server), o.Words)
+	if sample := o.Replay.Sample; sample > 0 {
+		words = append(words, "--sample", strconv.FormatFloat(sample, 'g', -1, 64))
+	}
+	if o.Replay.Direct {
+		words = append(words, "--direct")
+	}
+	return store.Meta{
+		Traces: o.TracePaths, Synthetic: trace.Synthetic, Server: o.Replay.Server, Seed: o.Replay.Seed, Options: words,
+		Direct: o.Replay.Direct, Events: o.Events,
+	}
+}
