@@ -48,3 +48,10 @@ func TestConfigWithout(t *testing.T) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
+
+func TestStatsShowTheEvictionPolicyAndItsMemory(t *testing.T) {
+	r := newRig(t, "--eviction s3-fifo")
+	if reply := r.ask(r.Dial(), "stats\r\nstats settings\r\n"); !strings.Contains(reply, "STAT eviction s3-fifo\r\n") || !strings.Contains(reply, "STAT eviction_bytes ") {
+		t.Error(reply)
+	}
+}

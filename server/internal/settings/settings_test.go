@@ -151,14 +151,16 @@ func TestChangingTheReleaseKeepsMeanings(t *testing.T) {
 
 func TestWarnings(t *testing.T) {
 	for line, want := range map[string]string{
-		"":                       "",
-		"-f 1.15":                "",
-		"--emulate 1.6.45":       "",
-		"--emulate 1.6.33":       "1.6.33 is modelled as 1.6.18",
-		"--emulate 1.6.34":       "1.6.34 is modelled as 1.6.45",
-		"-f 1.07":                "from 8032 bytes to 512 KiB",
-		"-f 1.08":                "from 13800 bytes to 512 KiB",
-		"-f 2 -o slab_sizes=100": "-f 2 has no effect",
+		"":                                   "",
+		"-f 1.15":                            "",
+		"--emulate 1.6.45":                   "",
+		"--emulate 1.6.33":                   "1.6.33 is modelled as 1.6.18",
+		"--emulate 1.6.34":                   "1.6.34 is modelled as 1.6.45",
+		"-f 1.07":                            "from 8032 bytes to 512 KiB",
+		"-f 1.08":                            "from 13800 bytes to 512 KiB",
+		"-o hot_lru_pct=10":                  "",
+		"-o hot_lru_pct=10 --eviction sieve": "-o hot_lru_pct has no effect",
+		"-f 2 -o slab_sizes=100":             "-f 2 has no effect",
 	} {
 		got := strings.Join(mustParse(t, line).Warnings(), "\n")
 		if !strings.Contains(got, want) || want == "" && got != "" {

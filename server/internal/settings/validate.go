@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 )
 
 // validate checks what no single flag can: that they agree with each other.
@@ -119,6 +120,11 @@ func (s Settings) Warnings() []string {
 	}
 	if len(s.SlabSizes) > 0 && s.Factor != Default().Factor {
 		warnings = append(warnings, fmt.Sprintf("-f %g has no effect, because -o slab_sizes lists the classes", s.Factor))
+	}
+	for _, pair := range s.Pairs() {
+		if s.Eviction != EvictionLRU && (strings.HasPrefix(pair.Name, "hot_") || strings.HasPrefix(pair.Name, "warm_")) {
+			warnings = append(warnings, fmt.Sprintf("-o %s has no effect, because --eviction %s has no HOT and WARM lists", pair.Name, s.Eviction))
+		}
 	}
 	return warnings
 }

@@ -24,6 +24,9 @@ func (p *page) general() {
 	if p.Settings.Rebalancer == settings.RebalancerMarginalHits {
 		p.value("rebalancer_bytes", p.cache.PolicyBytes)
 	}
+	if p.Settings.Eviction != settings.EvictionLRU {
+		p.value("eviction_bytes", p.cache.EvictionBytes)
+	}
 	if p.Process.MoreLines != nil {
 		p.lines = append(p.lines, p.Process.MoreLines()...)
 	}
