@@ -48,7 +48,7 @@ notebooks:
 	$(MAKE) -C notebooks
 
 dist:
-	$(GO) run ./internal/tools/dist -version "$(VERSION)"
+	$(GO) run ./internal/tools/dist -version "$(VERSION)" -maintainer "$(MAINTAINER)"
 
 clean:
 	rm -rf bin dist out

@@ -29,25 +29,28 @@ func under(folder string, files []file) []file {
 }
 
 // packages returns the files to publish for one system, by name.
-func (r *release) packages(goos, goarch string, binary []byte) (map[string][]byte, error) {
+func (r *release) packages(goos, goarch string, binary, copyright []byte) (map[string][]byte, error) {
 	name := "slablab_" + r.version + "_" + goos + "_" + goarch
+	docs := append([]file{{"copyright", 0o644, copyright}}, r.docs...)
 	if goos == "windows" {
-		archive, err := r.zip(under(name, append([]file{{"slablab.exe", 0o755, binary}}, r.docs...)))
+		archive, err := r.zip(under(name, append([]file{{"slablab.exe", 0o755, binary}}, docs...)))
 		return map[string][]byte{name + ".zip": archive}, err
 	}
-	files := append([]file{{"slablab", 0o755, binary}}, r.docs...)
+	program := []file{{"slablab", 0o755, binary}}
 	for _, shell := range slices.Sorted(maps.Keys(r.completions)) {
-		files = append(files, file{"completions/slablab." + shell, 0o644, r.completions[shell]})
+		program = append(program, file{"completions/slablab." + shell, 0o644, r.completions[shell]})
 	}
-	archive, err := r.tarGz(under(name, files))
+	archive, err := r.tarGz(under(name, slices.Concat(program, docs)))
 	packages := map[string][]byte{name + ".tar.gz": archive}
-	if goos == "linux" && err == nil {
-		packages["slablab_"+r.version+"_"+goarch+".deb"], err = r.deb(goarch, binary)
+	for _, format := range []string{"deb", "rpm"} {
+		if goos == "linux" && err == nil {
+			packages["slablab_"+r.version+"_"+goarch+"."+format], err = r.linuxPackage(format, goarch, slices.Concat(program, under("doc", docs)))
+		}
 	}
 	return packages, err
 }
 
-// tarGz lists each folder before its first file, as dpkg needs.
+// tarGz lists each folder before its first file.
 func (r *release) tarGz(files []file) ([]byte, error) {
 	var buffer bytes.Buffer
 	compressor := gzip.NewWriter(&buffer)

@@ -1,13 +1,15 @@
-// Dist builds a release: static binaries in archives, Debian packages and their
+// Dist builds a release: static binaries in archives, .deb and .rpm packages and their
 // checksums. Run it from the top of the repository, as make dist does. The same
 // commit and Go release give the same bytes.
 package main
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"flag"
 	"fmt"
 	"maps"
+	"net/mail"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -23,9 +25,10 @@ const commandPackage = "./cmd/slablab"
 func main() {
 	out := flag.String("out", "dist", "folder for the release's files")
 	version := flag.String("version", "", "release name (default: from the commit's tag, or its date and hash)")
+	maintainer := flag.String("maintainer", "", "the packages' `Name <address>` (default: the commit's committer)")
 	targets := flag.String("targets", "linux/amd64,linux/arm64,darwin/arm64,darwin/amd64,windows/amd64", "systems to build for")
 	flag.Parse()
-	if err := run(*out, *version, strings.Split(*targets, ",")); err != nil {
+	if err := run(*out, *version, *maintainer, strings.Split(*targets, ",")); err != nil {
 		fmt.Fprintln(os.Stderr, "dist:", err)
 		os.Exit(1)
 	}
@@ -34,13 +37,14 @@ func main() {
 // A release is what all of its packages share.
 type release struct {
 	version     string
+	maintainer  string
 	date        time.Time
 	docs        []file
 	completions map[string][]byte // by shell
 }
 
-func run(out, version string, targets []string) error {
-	r, err := describe(version)
+func run(out, version, maintainer string, targets []string) error {
+	r, err := describe(version, maintainer)
 	if err != nil {
 		return err
 	}
@@ -59,7 +63,11 @@ func run(out, version string, targets []string) error {
 		if err != nil {
 			return err
 		}
-		packages, err := r.packages(goos, goarch, binary)
+		terms, err := copyright(goos, goarch)
+		if err != nil {
+			return err
+		}
+		packages, err := r.packages(goos, goarch, binary, terms)
 		if err != nil {
 			return err
 		}
@@ -78,12 +86,13 @@ func run(out, version string, targets []string) error {
 var validVersion = regexp.MustCompile(`^\d[0-9A-Za-z.+~-]*$`)
 
 // describe gathers everything but the binaries.
-func describe(version string) (*release, error) {
-	commit, err := output(exec.Command("git", "log", "-1", "--format=%ct %h"))
+func describe(version, maintainer string) (*release, error) {
+	commit, err := output(exec.Command("git", "log", "-1", "--format=%ct %h %cn <%ce>"))
 	if err != nil {
 		return nil, err
 	}
-	secondsText, hash, _ := strings.Cut(strings.TrimSpace(string(commit)), " ")
+	fields := strings.SplitN(strings.TrimSpace(string(commit)), " ", 3)
+	secondsText, hash, committer := fields[0], fields[1], fields[2]
 	seconds, err := strconv.ParseInt(secondsText, 10, 64)
 	if err != nil {
 		return nil, err
@@ -94,6 +103,10 @@ func describe(version string) (*release, error) {
 	}
 	if r.version = strings.TrimPrefix(r.version, "v"); !validVersion.MatchString(r.version) {
 		return nil, fmt.Errorf("version %q must start with a digit and hold only letters, digits and .+~-", r.version)
+	}
+	r.maintainer = cmp.Or(maintainer, committer)
+	if address, err := mail.ParseAddress(r.maintainer); err != nil || address.Name == "" {
+		return nil, fmt.Errorf("the maintainer %q is not a name and an address: give MAINTAINER='Name <address>'", r.maintainer)
 	}
 	for _, shell := range []string{"bash", "zsh", "fish"} {
 		if r.completions[shell], err = output(goCommand("run", "-trimpath", commandPackage, "completion", shell)); err != nil {
