@@ -11,11 +11,12 @@ import (
 
 const metadump = "lru_crawler metadump hash\r\n"
 
-// slowDump stores 2,000 items, and starts a dump whose client takes 10 bytes at a time.
+// slowDump stores 2,000 items, and starts a dump whose client takes 10 bytes at a
+// time. Every other item has the TTL, so that only a crawl finds those.
 func slowDump(r rig, ttlSeconds int) *testrig.Pipe {
 	var sets strings.Builder
 	for i := range 2000 {
-		fmt.Fprintf(&sets, "set key%d 0 %d 1 noreply\r\nv\r\n", i, ttlSeconds)
+		fmt.Fprintf(&sets, "set key%d 0 %d 1 noreply\r\nv\r\n", i, i%2*ttlSeconds)
 	}
 	p := r.Dial()
 	r.expect(p, sets.String(), "")
@@ -73,7 +74,5 @@ func TestRetriesBehindAStalledDumpDoNotHoldUpExpiry(t *testing.T) {
 		slow.Take()
 		r.expect(monitor, metadump, "BUSY currently processing crawler request\r\n")
 	}
-	if r.expectStat("curr_items", "0"); r.stat("crawler_items_checked") == "0" {
-		t.Error("the crawler never ran")
-	}
+	r.expectStat("crawler_reclaimed", "1000")
 }
