@@ -38,7 +38,9 @@ const (
 	fetched
 	// reused items were read again after their first read, which makes them WARM.
 	reused
+	// The trace has named it, and stored it.
 	named
+	stored
 	// readFirst says that the trace's first use of the key would gain from its presence.
 	readFirst
 )

@@ -92,13 +92,13 @@ func (c *Cache) eachEvicted(guess Guess, fillers bool, yield func(*server.Reside
 		model := f.models[twin%len(f.models)]
 		k, wanted := &c.classes[model.class], f.wanted[model.class]
 		extra := float64(float64(twin) / float64(len(f.models)) * fringeShare)
-		olderSeconds := uint32(min(float64(extra*agePerRoom)*k.horizonSeconds, math.MaxInt32))
+		olderSeconds := uint32(min(float64(extra*agePerRoom)*k.horizon.seconds(), math.MaxInt32))
 		// Hopeful allows for counters that were reset.
 		if guess != Hopeful && extra*float64(k.items) > float64(k.evicted) || model.ttlSeconds != 0 && model.ttlSeconds <= olderSeconds {
 			continue
 		}
 		r = c.resident(model)
-		r.AgeSeconds = uint32(k.horizonSeconds) + olderSeconds
+		r.AgeSeconds = uint32(k.horizon.seconds()) + olderSeconds
 		if r.TTLSeconds != 0 {
 			r.TTLSeconds -= olderSeconds
 		}

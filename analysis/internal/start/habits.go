@@ -44,11 +44,10 @@ func (c *Cache) measureHabits() habits {
 	var items [len(h.cohorts)][maxClasses + 1]float64
 	for i := range c.entries {
 		if e := &c.entries[i]; e.has(reused) {
-			horizon := c.classes[e.class].horizonSeconds
-			age := ageOf(e, c.chanceOf(e)) / horizon
+			age := c.ageOf(e, c.chanceOf(e))
 			items[cohortOf(age)][e.class]++
 			read[cohortOf(age)] += float64(min(e.reads, 1))
-			if e.reads >= plentyOfReads && float64(e.reads)*horizon >= plentyOfReads*c.window.seconds() {
+			if e.reads >= plentyOfReads && float64(e.reads) >= plentyOfReads*c.classes[e.class].span {
 				hotAges = append(hotAges, age)
 			}
 		}
@@ -64,7 +63,7 @@ func (c *Cache) measureHabits() habits {
 		k.fit(read[i], func() (expected float64) {
 			for id := range c.classes {
 				if items[i][id] > 0 {
-					expected += float64(items[i][id] * k.shareRead(c.window.seconds()/c.classes[id].horizonSeconds))
+					expected += float64(items[i][id] * k.shareRead(c.classes[id].span))
 				}
 			}
 			return expected

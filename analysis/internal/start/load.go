@@ -75,21 +75,21 @@ func (c *Cache) entryOf(item *snapshot.Item, nowUnix int64) entry {
 // access time, and CAS values rise with every store: so an item has been reused if
 // one with a higher CAS has an earlier access time.
 func (c *Cache) markReused(cas []uint64) {
-	type stored struct {
+	type store struct {
 		cas   uint64
 		entry *entry
 	}
-	newestFirst := make([]stored, 0, len(cas))
+	newestFirst := make([]store, 0, len(cas))
 	for i := range c.entries {
 		switch e := &c.entries[i]; {
 		case e.class == 0:
 		case cas[i] != 0:
-			newestFirst = append(newestFirst, stored{cas[i], e})
+			newestFirst = append(newestFirst, store{cas[i], e})
 		case e.has(fetched):
 			e.marks |= reused
 		}
 	}
-	slices.SortFunc(newestFirst, func(a, b stored) int {
+	slices.SortFunc(newestFirst, func(a, b store) int {
 		return cmp.Or(cmp.Compare(b.cas, a.cas), cmp.Compare(a.entry.key, b.entry.key))
 	})
 	var storedAgoSeconds uint32

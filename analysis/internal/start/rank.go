@@ -9,7 +9,7 @@ import (
 )
 
 // An item's depth is the smallest cache that would hold it, as a share of the
-// server's. For one that was not reused, that is its age over its class's horizon.
+// server's. For one that was not reused, that is its age in horizons.
 //
 // A reused item's access time misleads: memcached records the first hit after each
 // trip through WARM and no other, so the hottest items look as old as any. Its true
@@ -19,8 +19,6 @@ const (
 	// memcached's default shares, the oldest reused items are about that old.
 	warmStay = 2.5
 	never    = math.MaxFloat32
-	// leastForHorizon is the fewest items whose ages say what a class's horizon is.
-	leastForHorizon = 16
 )
 
 // placed is an entry as a cache would hold it.
@@ -39,56 +37,20 @@ func (c *Cache) chanceOf(e *entry) chance { return chance(xxh3.HashSeed(c.keys.g
 
 func (c chance) draw(i int) float64 { return (float64(uint16(c>>(16*i))) + 0.5) / (1 << 16) }
 
-// ageOf spreads an age in whole seconds over its second.
-func ageOf(e *entry, luck chance) float64 { return float64(e.ageSeconds) + luck.draw(0) }
-
-// measureHorizons gives a class that evicts the age of its oldest items. The others
-// would compete for a smaller memory by age alone, and share the cache's horizon.
-func (c *Cache) measureHorizons() {
-	ages := make([][]uint32, len(c.classes))
-	var oldest uint32
-	for i := range c.entries {
-		if e := &c.entries[i]; !e.has(reused) || c.flatLRU {
-			ages[e.class] = append(ages[e.class], e.ageSeconds)
-		}
-		oldest = max(oldest, c.entries[i].ageSeconds)
-	}
-	var byteSeconds, bytes float64
-	for id := range c.classes {
-		if k := &c.classes[id]; k.evicted > 0 && len(ages[id]) >= leastForHorizon {
-			k.horizonSeconds = float64(quantile(ages[id], 0.99)) + 1
-			held := float64(k.items * c.window.chunkSizes[id-1])
-			byteSeconds, bytes = byteSeconds+float64(held*k.horizonSeconds), bytes+held
-		}
-	}
-	shared := float64(oldest) + 1
-	if bytes > 0 {
-		shared = byteSeconds / bytes
-	}
-	for id := range c.classes {
-		k := &c.classes[id]
-		k.horizonSeconds = cmp.Or(k.horizonSeconds, shared)
-	}
-}
-
-// quantile sorts values, of which there is at least one.
-func quantile[T cmp.Ordered](values []T, share float64) T {
-	slices.Sort(values)
-	return values[int(share*float64(len(values)-1))]
-}
-
 // rank orders the snapshot's items by depth.
 func (c *Cache) rank(guess Guess) []placed {
 	ranking, rates := make([]placed, len(c.entries)), c.habits.rates()
 	for i := range c.entries {
 		e := &c.entries[i]
-		luck, horizon := c.chanceOf(e), c.classes[e.class].horizonSeconds
-		age := ageOf(e, luck) / horizon
-		depth, warmFrom := age, never
+		luck := c.chanceOf(e)
+		age := c.ageOf(e, luck)
+		depth, warmFrom, seconds := age, never, e.ageSeconds
 		if e.has(fetched) && !c.flatLRU {
-			age, depth, warmFrom = c.depthOfFetched(e, age, luck, rates, guess)
+			var trueAge float64
+			trueAge, depth, warmFrom = c.depthOfFetched(e, age, luck, rates, guess)
+			seconds = uint32(float64(seconds) * (trueAge / age))
 		}
-		ranking[i] = placed{entry: uint32(i), ageSeconds: uint32(float64(age * horizon)), depth: float32(depth), warmFrom: float32(warmFrom)}
+		ranking[i] = placed{entry: uint32(i), ageSeconds: seconds, depth: float32(depth), warmFrom: float32(warmFrom)}
 	}
 	slices.SortFunc(ranking, func(a, b placed) int {
 		if a.depth != b.depth {
@@ -112,7 +74,7 @@ func (c *Cache) depthOfFetched(e *entry, age float64, luck chance, rates *rates,
 		}
 		return age, age, never
 	}
-	rate := rates.draw(c.window.seconds()/c.classes[e.class].horizonSeconds, int(e.reads), age, luck.draw(1))
+	rate := rates.draw(c.classes[e.class].span, int(e.reads), age, luck.draw(1))
 	switch {
 	case e.has(readFirst) && guess == Hopeful:
 		rate *= doubt

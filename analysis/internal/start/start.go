@@ -54,8 +54,9 @@ type class struct {
 	items int
 	// evicted is how many items it has lost for want of room, at most.
 	evicted int64
-	// horizonSeconds is how long it keeps an item that is not reused.
-	horizonSeconds float64
+	horizon horizon
+	// span is the length of the observed trace, in its horizons.
+	span float64
 }
 
 // Items returns how many items the snapshot holds.
@@ -118,4 +119,9 @@ func (c *Cache) eachHeld(guess Guess, scale float32, yield func(*server.Resident
 		}
 	}
 	return true
+}
+
+// HasEvicted reports whether the server has lost items for want of room.
+func (c *Cache) HasEvicted() bool {
+	return slices.ContainsFunc(c.classes, func(k class) bool { return k.evicted > 0 })
 }

@@ -28,10 +28,13 @@ func TestAStartPredictsWhatTheWholeHistoryGives(t *testing.T) {
 	for name, c := range map[string]struct {
 		sizes, ttls, mix, source string
 		others                   []string
+		// After a lull, requests come this many times more slowly.
+		slowdown int64
 	}{
-		"reads":         {"300", "0", "get", "-m 12", []string{"-m 3", "-m 6", "-m 24"}},
-		"TTLs, classes": {"150,330", "40s,5m,0", "get@9,set@1", "-m 10", []string{"-m 6", "-m 10 -f 2", "-m 20"}},
-		"not full":      {"300", "0", "get", "-m 64", []string{"-m 12", "-m 128"}},
+		"reads":         {"300", "0", "get", "-m 12", []string{"-m 3", "-m 6", "-m 24"}, 1},
+		"slower":        {"300", "0", "get", "-m 12", []string{"-m 4"}, 10},
+		"TTLs, classes": {"150,330", "40s,5m,0", "get@9,set@1", "-m 10", []string{"-m 6", "-m 10 -f 2", "-m 20"}, 1},
+		"not full":      {"300", "0", "get", "-m 64", []string{"-m 12", "-m 128"}, 1},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -42,9 +45,14 @@ func TestAStartPredictsWhatTheWholeHistoryGives(t *testing.T) {
 			// A page is a tenth of these caches, so the moment of one move would decide the result.
 			const fixedPages = " -o slab_automove=0"
 			window, source := rows[before:], config(c.source+fixedPages)
+			for i := range window {
+				window[i].TimeNanos += (c.slowdown - 1) * (window[i].TimeNanos - 200e9 + 5e9)
+			}
 			real := newHistory(t, source)
 			real.play(rows[:before])
-			cache := must(start.Load(t.Context(), real.snapshot(t), source))
+			file := real.snapshot(t)
+			file.Header.TimeUnix = 1e9 + window[0].TimeNanos/1e9
+			cache := must(start.Load(t.Context(), file, source))
 			cache.Observe(window)
 			cache.Settle()
 			if got, want := missRatioFrom(t, cache, window, source, start.Likely), real.play(window); !cache.Exact(source) || math.Abs(got-want) > 0.005 {

@@ -24,6 +24,8 @@ type window struct {
 
 	begun, ended          bool
 	firstNanos, spanNanos int64
+	// newItems counts the strangers that were stored.
+	newItems int
 }
 
 // Observe takes in the trace's next requests.
@@ -66,6 +68,10 @@ func (c *Cache) observe(r *traces.Request) {
 		e.reads++
 	}
 	givesSize := r.Op.IsRead() && r.ValueBytes > 0 || r.Op.IsStore() && r.Op != traces.Append && r.Op != traces.Prepend
+	if at < 0 && givesSize && !e.has(stored) {
+		e.marks |= stored
+		c.window.newItems++
+	}
 	if e.class == 0 && e.has(readFirst) && givesSize {
 		e.key, e.valueBytes = c.keys.add(r.Key), r.ValueBytes
 		if r.Flags != 0 {
@@ -74,5 +80,3 @@ func (c *Cache) observe(r *traces.Request) {
 		e.class = classOf(c.window.chunkSizes, c.itemBytes(e))
 	}
 }
-
-func (w *window) seconds() float64 { return float64(w.spanNanos) / 1e9 }
