@@ -123,12 +123,16 @@ func withTrace[T any](pf *playFlags, paths []string, work func(analysis.Source, 
 
 // show prints a result as JSON or as a table. Warnings go to standard error either way.
 func (pf *playFlags) show(result any, diagnoses []analysis.Diagnosis, table func(display.Screen)) error {
-	if pf.json {
-		display.Warnings(pf.cmd.ErrOrStderr(), diagnoses)
-		return printJSON(pf.cmd, result)
+	return show(pf.cmd, pf.json, result, diagnoses, table)
+}
+
+func show(cmd *cobra.Command, asJSON bool, result any, diagnoses []analysis.Diagnosis, table func(display.Screen)) error {
+	if asJSON {
+		display.Warnings(cmd.ErrOrStderr(), diagnoses)
+		return printJSON(cmd, result)
 	}
-	out := &display.CheckedWriter{Writer: pf.cmd.OutOrStdout()}
-	table(display.Screen{Out: out, Err: pf.cmd.ErrOrStderr()})
+	out := &display.CheckedWriter{Writer: cmd.OutOrStdout()}
+	table(display.Screen{Out: out, Err: cmd.ErrOrStderr()})
 	return out.Err
 }
 

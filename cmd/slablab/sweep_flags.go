@@ -3,14 +3,12 @@ package main
 import (
 	"errors"
 	"fmt"
-	"math"
 	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 	"github.com/zeebo/xxh3"
 
@@ -28,8 +26,9 @@ const (
 // batchFlags are the flags that sweep and tune share.
 type batchFlags struct {
 	*playFlags
-	seedList, budget string
-	seeds, jobs      int
+	limits   *limitFlags
+	seedList string
+	seeds    int
 }
 
 func addBatchFlags(cmd *cobra.Command, defaultSeeds int) *batchFlags {
@@ -37,8 +36,7 @@ func addBatchFlags(cmd *cobra.Command, defaultSeeds int) *batchFlags {
 	flags := cmd.Flags()
 	flags.IntVar(&bf.seeds, "seeds", defaultSeeds, "judge each setting over this many seeds, which vary the timing")
 	flags.StringVar(&bf.seedList, "seed", "1", "the first seed, or a `list` of them all")
-	flags.IntVarP(&bf.jobs, "jobs", "j", 0, "runs at once (default: one for each core)")
-	flags.StringVar(&bf.budget, "memory-budget", "", "hold runs back so as to stay within this `size`, such as 8GiB (default: half the available memory)")
+	bf.limits = addLimitFlags(cmd)
 	return bf
 }
 
@@ -50,15 +48,8 @@ func (bf *batchFlags) options(paths, words []string) (options analysis.BatchOpti
 	if options.Seeds, err = bf.seedValues(); err != nil {
 		return options, err
 	}
-	if options.Jobs = bf.jobs; bf.jobs < 0 {
-		return options, fmt.Errorf("--jobs %d: give 1 or more", bf.jobs)
-	}
-	if bf.budget != "" {
-		bytes, err := humanize.ParseBytes(bf.budget)
-		if err != nil || bytes < 1<<20 || bytes > math.MaxInt64 {
-			return options, fmt.Errorf("--memory-budget %q: give a size with its unit, such as 8GiB", bf.budget)
-		}
-		options.MemoryBudgetBytes = int64(bytes)
+	if err := bf.limits.read(&options); err != nil {
+		return options, err
 	}
 	options.Command = slices.Concat([]string{"slablab", bf.cmd.Name()}, paths, words, options.Words, givenWords(bf.cmd, "sample", "direct", "seed", "seeds"))
 	if bf.out == "" {

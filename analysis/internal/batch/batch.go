@@ -73,8 +73,11 @@ type Batch struct {
 	warnedOfBudget bool
 }
 
+// ErrNoReads is the error of Open for a trace without reads.
+var ErrNoReads = errors.New("the trace has no reads to count, so settings cannot be ranked by miss ratio; replay shows what it does to memory")
+
 // resultFiles are what a finished sweep or search consists of, besides its runs.
-var resultFiles = []string{store.SweepFile, store.TuningFile, tables.Sweep.File(), store.ReportFile}
+var resultFiles = []string{store.SweepFile, store.TuningFile, store.AdviceFile, tables.Sweep.File(), store.ReportFile}
 
 // Open parses the trace. seal is the file that Commit will write, and slurm may be nil.
 func Open(ctx context.Context, source replay.Source, options BatchOptions, slurm *Slurm, seal string) (*Batch, error) {
@@ -129,7 +132,7 @@ func (b *Batch) parse(ctx context.Context, source replay.Source) (err error) {
 	case b.Survey.Requests == b.Warmup.Requests:
 		return fmt.Errorf("no request is left after the warm-up of %v: shorten --warmup", b.Replay.Warmup)
 	case b.Survey.Reads == b.Warmup.Reads:
-		return errors.New("the trace has no reads to count, so settings cannot be ranked by miss ratio; replay shows what it does to memory")
+		return ErrNoReads
 	case b.Start == nil:
 		return nil
 	}

@@ -71,6 +71,8 @@ func comparedRuns(results []contents) (runs []*store.Run, err error) {
 			run, err = settingRun(r.dir, recommendedIn(leadingGroup(r.sweep)))
 		case r.tuning != nil:
 			run, err = settingRun(r.dir, recommendedBy(r.tuning))
+		case r.advice != nil:
+			err = fmt.Errorf("%s holds advice, which has a report of its own and no run to compare", r.dir)
 		case run == nil:
 			err = fmt.Errorf("the sweep in %s has no runs", r.dir)
 		}

@@ -67,9 +67,10 @@ func WriteFile(path string, force bool, dirs ...string) error {
 	return nil
 }
 
-// contents is what one folder holds. One of the three pointers is set.
+// contents is what one folder holds. One of the pointers is set.
 type contents struct {
 	dir    string
+	advice *results.Advice
 	sweep  *results.Sweep
 	tuning *results.Tuning
 	run    *store.Run
@@ -85,6 +86,9 @@ func openResult(dir string) (r contents, err error) {
 		return r, fmt.Errorf("%s is a file; give the folder that was the --out of a replay, serve, sweep or tune", dir)
 	}
 	r.dir = dir
+	if r.advice, err = store.ReadAdvice(dir); !errors.Is(err, fs.ErrNotExist) {
+		return r, err
+	}
 	if r.tuning, err = store.ReadTuning(dir); !errors.Is(err, fs.ErrNotExist) {
 		return r, err
 	}
@@ -106,6 +110,8 @@ func pageOf(results []contents) (view.Page, error) {
 		return view.Page{}, errors.New("a report needs a folder of results")
 	case len(results) > 1:
 		return comparisonPage(results)
+	case results[0].advice != nil:
+		return advicePage(results[0].advice), nil
 	case results[0].sweep != nil:
 		return sweepPage(results[0].dir, results[0].sweep)
 	case results[0].tuning != nil:

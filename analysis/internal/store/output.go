@@ -61,9 +61,9 @@ type openTable interface {
 // refuses a folder that holds an earlier run unless force is set. Other files
 // in the folder are left alone. End it with Commit or Abort.
 func CreateOutput(dir string, meta Meta, force bool) (*Output, error) {
-	for _, name := range []string{SweepFile, TuningFile} {
+	for _, name := range []string{SweepFile, TuningFile, AdviceFile} {
 		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
-			return nil, fmt.Errorf("%s holds a sweep or a tuning (%s); choose another --out", dir, name)
+			return nil, fmt.Errorf("%s holds a sweep, a tuning or advice (%s); choose another --out", dir, name)
 		}
 	}
 	stage, err := runLayout.Begin(dir, force)

@@ -9,7 +9,8 @@ import (
 	"github.com/slablab/slablab/analysis/internal/tables"
 )
 
-func totalsOf(s *results.Summary) tables.Totals {
+// TotalsOf returns a summary as the tables hold it.
+func TotalsOf(s *results.Summary) tables.Totals {
 	m := s.Memory
 	totals := tables.Totals{
 		Counts: tables.Counts{
@@ -28,7 +29,7 @@ func totalsOf(s *results.Summary) tables.Totals {
 
 func summaryRow(s *results.Summary) (tables.SummaryRow, error) {
 	text, err := json.Marshal(s)
-	return tables.SummaryRow{Totals: totalsOf(s), DurationSeconds: s.DurationSeconds, Digest: s.Digest, JSON: string(text)}, err
+	return tables.SummaryRow{Totals: TotalsOf(s), DurationSeconds: s.DurationSeconds, Digest: s.Digest, JSON: string(text)}, err
 }
 
 // WriteSweepTable writes sweep.arrow to a new file at path, and syncs it.
@@ -37,7 +38,7 @@ func WriteSweepTable(path string, sweep *results.Sweep) error {
 	for _, run := range sweep.Runs {
 		row := tables.SweepRow{
 			Dir: run.Dir, Flags: run.Flags, Factor: results.ConfigOf(run.Flags).Factor(),
-			Release: run.Release, Rebalancer: run.Rebalancer, Eviction: run.Eviction, Seed: run.Seed, Totals: totalsOf(&run.Summary), Digest: run.Digest,
+			Release: run.Release, Rebalancer: run.Rebalancer, Eviction: run.Eviction, Seed: run.Seed, Totals: TotalsOf(&run.Summary), Digest: run.Digest,
 		}
 		row.MissRatioLow, row.MissRatioHigh = run.MissRatioRange.Bounds(run.MissRatio)
 		if row.Factor == 0 {

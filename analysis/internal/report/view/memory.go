@@ -30,37 +30,46 @@ func memoryBytes(t tables.Totals) (total int64) {
 	return total
 }
 
-func (r Runs) memory() Section {
-	shares := &Shares{}
-	for _, run := range r.all {
-		end := run.Summary.Totals
-		total, wasted := memoryBytes(end), end.SlackBytes+end.PageTailBytes+end.FreeChunkBytes
-		bar := ShareBar{Name: "At the end of the run", Total: fmt.Sprintf("%s of %s wasted", Size(wasted), Size(total))}
-		if len(r.all) > 1 {
-			bar.Name = run.Name
-		}
-		for _, part := range memoryParts {
-			bytes := part.bytes(end)
-			bar.Parts = append(bar.Parts, Share{
-				Name: part.name, Meaning: part.meaning, Color: part.color,
-				Value: Size(bytes) + " · " + Percent(bytes, total), Percent: 100 * float64(bytes) / float64(max(total, 1)),
-			})
-		}
-		shares.Bars = append(shares.Bars, bar)
+func memoryBar(name string, end tables.Totals) ShareBar {
+	total, wasted := memoryBytes(end), end.SlackBytes+end.PageTailBytes+end.FreeChunkBytes
+	bar := ShareBar{Name: name, Total: fmt.Sprintf("%s of %s wasted", Size(wasted), Size(total))}
+	for _, part := range memoryParts {
+		bytes := part.bytes(end)
+		bar.Parts = append(bar.Parts, Share{
+			Name: part.name, Meaning: part.meaning, Color: part.color,
+			Value: Size(bytes) + " · " + Percent(bytes, total), Percent: 100 * float64(bytes) / float64(max(total, 1)),
+		})
 	}
-	shares.Key = slices.Clone(shares.Bars[0].Parts)
-	section := Section{
-		Nav: "Memory", Title: "Where the memory went", Shares: shares,
+	return bar
+}
+
+func memorySection(bars ...ShareBar) Section {
+	return Section{
+		Nav: "Memory", Title: "Where the memory went", Shares: &Shares{Bars: bars, Key: slices.Clone(bars[0].Parts)},
 		Lead: "Only values, keys and headers count in memcached's “bytes”. Chunk slack, page tails and free chunks are waste, " +
 			"which is how a cache comes to evict while it seems to have room.",
 	}
+}
+
+// MemoryAt shows where the memory is at one moment.
+func MemoryAt(moment string, totals tables.Totals) Section {
+	return memorySection(memoryBar(moment, totals))
+}
+
+func (r Runs) memory() Section {
 	if len(r.all) == 1 {
+		section := MemoryAt("At the end of the run", r.all[0].Summary.Totals)
 		section.Figures = r.each(r.memoryOverTime)
 		return section
 	}
+	var bars []ShareBar
+	for _, run := range r.all {
+		bars = append(bars, memoryBar(run.Name, run.Summary.Totals))
+	}
+	section := memorySection(bars...)
 	table := Table{Title: "In figures", Head: []string{"Run"}, TextColumns: 1}
 	for i, part := range memoryParts {
-		table.Head, shares.Key[i].Value = append(table.Head, part.name), ""
+		table.Head, section.Shares.Key[i].Value = append(table.Head, part.name), ""
 	}
 	for _, run := range r.all {
 		var cells []string

@@ -36,7 +36,7 @@ func (s Screen) Replay(run *analysis.Summary, outDir, commandLine string) {
 	}
 	facts.print(s.Out, "")
 
-	s.memory(run)
+	s.memory("Where the memory went", run.Memory)
 	s.evictingClasses(run.Classes)
 	s.diagnoses(diagnoses)
 	s.paragraph("To run these settings:")
@@ -120,8 +120,8 @@ func departureLine(run *analysis.Summary) string {
 	return strings.Join(parts, "; ")
 }
 
-func (s Screen) memory(run *analysis.Summary) {
-	m, total := run.Memory, run.Memory.TotalBytes()
+func (s Screen) memory(title string, m analysis.Memory) {
+	total := m.TotalBytes()
 	parts := table{align: "lrrl"}
 	for _, part := range []struct {
 		name  string
@@ -134,7 +134,7 @@ func (s Screen) memory(run *analysis.Summary) {
 			parts.add(part.name, mebibytes(part.bytes), fmt.Sprintf("%.1f%%", share*100), strings.Repeat("█", int(share*barColumns+0.5)))
 		}
 	}
-	fmt.Fprintf(s.Out, "\nWhere the memory went (%s)\n", mebibytes(total))
+	fmt.Fprintf(s.Out, "\n%s (%s)\n", title, mebibytes(total))
 	parts.print(s.Out, "  ")
 }
 

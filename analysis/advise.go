@@ -1,0 +1,24 @@
+package analysis
+
+import (
+	"context"
+
+	"github.com/slablab/slablab/analysis/internal/advise"
+	"github.com/slablab/slablab/analysis/internal/results"
+)
+
+type (
+	// AdviseOptions describes a question about one server. StartFrom and Out are required.
+	AdviseOptions = advise.Options
+	// Window is a server's own count of the reads during a trace.
+	Window = advise.Window
+	// Advice is the answer for one server, and the content of advice.json.
+	Advice = results.Advice
+)
+
+// Advise checks the model against a server's recorded window and, if they agree,
+// says what memory and classes the server should have. With a nil source it goes by
+// the snapshot alone. Out receives advice.json and report.html.
+func Advise(ctx context.Context, source Source, options AdviseOptions) (*Advice, error) {
+	return advise.Run(ctx, source, options)
+}

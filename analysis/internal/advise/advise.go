@@ -1,0 +1,170 @@
+// Package advise answers for one server, from its snapshot and a window of its
+// traffic: whether the model can be trusted there, what memory it needs, and
+// whether other classes are worth a restart.
+package advise
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/slablab/slablab/analysis/internal/batch"
+	"github.com/slablab/slablab/analysis/internal/host"
+	"github.com/slablab/slablab/analysis/internal/phrase"
+	"github.com/slablab/slablab/analysis/internal/replay"
+	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/analysis/internal/store"
+	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/traces"
+	"github.com/slablab/slablab/traces/snapshot"
+)
+
+const (
+	// leastReads are too few to check the model by, or to tell settings apart.
+	leastReads = 2000
+	// bytesPerItem is the memory that a snapshot's item takes here: its key and
+	// facts, and its place in one replay.
+	bytesPerItem = 350
+)
+
+// Options describe the question. StartFrom and Out are required, and Replay is not used.
+type Options struct {
+	batch.BatchOptions
+	// Window, if not nil, is what the server itself counted during the trace.
+	Window *Window
+}
+
+// Window is a server's account of the time for which it was recorded.
+type Window struct {
+	Server  string  `json:"server"`
+	Via     string  `json:"via,omitempty"`
+	Seconds float64 `json:"seconds"`
+	// These are the increases in its counters of the same names.
+	GetHits     int64 `json:"get_hits"`
+	GetMisses   int64 `json:"get_misses"`
+	TouchHits   int64 `json:"touch_hits"`
+	TouchMisses int64 `json:"touch_misses"`
+}
+
+// adviser is one question, on an open batch.
+type adviser struct {
+	*batch.Batch
+	header  *snapshot.Header
+	window  *Window
+	current server.Config
+	advice  results.Advice
+}
+
+// Run advises from a snapshot and the trace that follows it or, if source is nil,
+// from the snapshot alone. Out receives advice.json and report.html.
+func Run(ctx context.Context, source replay.Source, options Options) (_ *results.Advice, err error) {
+	if options.StartFrom == nil {
+		return nil, errors.New("advice needs a snapshot of the server")
+	}
+	from := *options.StartFrom
+	if from.File == nil {
+		if from.File, err = snapshot.Open(from.Path); err != nil {
+			return nil, err
+		}
+	}
+	if err := checkRoom(from.File.Rows, options.MemoryBudgetBytes); err != nil {
+		return nil, err
+	}
+	if options.StartFrom = &from; len(options.Seeds) == 0 {
+		options.Seeds = []uint64{1, 2, 3}
+	}
+	options.Replay.Direct = true // no advice depends on latency
+	a := &adviser{header: &from.File.Header, window: options.Window, current: from.Server}
+	traffic := source != nil
+	if !traffic {
+		source = glance(a.header)
+	}
+	if a.Batch, err = batch.Open(ctx, source, options.BatchOptions, nil, store.AdviceFile); errors.Is(err, batch.ErrNoReads) {
+		a.Batch, err = batch.Open(ctx, glance(a.header), options.BatchOptions, nil, store.AdviceFile)
+	}
+	if err != nil {
+		return nil, err
+	}
+	defer a.Close()
+	if err := a.CheckOverwrite(a.isRerun); err != nil {
+		return nil, err
+	}
+	if err := a.answer(ctx, traffic); err != nil {
+		return nil, err
+	}
+	return &a.advice, a.Commit(store.AdviceFile, &a.advice)
+}
+
+// checkRoom matters most on the server's own host, whose memory is the cache's.
+func checkRoom(items, budgetBytes int64) error {
+	budgetBytes = cmp.Or(budgetBytes, host.AvailableBytes()/2)
+	if needed := items * bytesPerItem; needed > budgetBytes {
+		return fmt.Errorf("advice on %s needs about %s of memory, over the budget of %s; copy the folder to a larger machine and run slablab advise on it there, or raise --memory-budget",
+			phrase.Plural(items, "item"), humanize.IBytes(uint64(needed)), humanize.IBytes(uint64(budgetBytes)))
+	}
+	return nil
+}
+
+func (a *adviser) isRerun() bool {
+	earlier, err := store.ReadAdvice(a.Out)
+	return err == nil && earlier.Start.Hash == a.Start.Info.Hash
+}
+
+func (a *adviser) answer(ctx context.Context, traffic bool) error {
+	r := &a.advice
+	*r = results.Advice{
+		FormatVersion: store.FormatVersion, Version: a.header.Version, Start: a.Start.Info, Command: a.Command,
+		MemoryBytes: a.current.MemoryBytes(), BaselineFlags: results.NamingMemory(a.current, a.current.MemcachedFlags()),
+		Diagnoses: []results.Diagnosis{},
+	}
+	if a.window != nil {
+		r.Server = a.window.Server
+	}
+	a.Tuned = true
+	if err := a.describeContents(ctx); err != nil {
+		return err
+	}
+	if a.header.General["extstore_limit_maxbytes"] != "" {
+		a.withhold("The server keeps items on flash (extstore), which slablab does not model.")
+		return nil
+	}
+	if traffic && a.Survey.Reads >= leastReads {
+		return a.adviseFromTraffic(ctx)
+	}
+	if traffic {
+		r.Diagnoses = slices.Insert(r.Diagnoses, 0, results.Diagnosis{
+			Kind: "little-traffic", Warning: true, Title: "Too few reads to replay",
+			Detail: fmt.Sprintf("The window holds under %s, so this advice comes from the contents alone.", phrase.Plural(leastReads, "read")),
+			Advice: "Record for longer, or at a busier time.",
+		})
+	}
+	return a.adviseFromContents()
+}
+
+func (a *adviser) withhold(reason string) {
+	a.advice.Verdict, a.advice.Sentence = results.VerdictWithheld, "No advice. "+reason
+}
+
+func (a *adviser) keep(reason string) {
+	a.advice.Verdict, a.advice.Recommendation = results.VerdictKeep, results.Recommend(a.current, false, "Leave it as it is. "+reason)
+}
+
+func (a *adviser) change(config server.Config, sentence string) {
+	a.advice.Verdict, a.advice.Recommendation = results.VerdictChange, results.Recommend(config, true, sentence)
+}
+
+// oneRead is the shortest trace that a batch accepts. It leaves a cache as it was.
+type oneRead struct {
+	traces.Reader
+	keyMapping string
+}
+
+func glance(header *snapshot.Header) replay.Source {
+	return oneRead{traces.FromSlice([]traces.Request{{Op: traces.Get, Key: []byte("\xff")}}), header.KeyMapping}
+}
+
+func (o oneRead) Info() traces.Info { return traces.Info{KeyMapping: o.keyMapping} }

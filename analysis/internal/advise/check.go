@@ -1,0 +1,65 @@
+package advise
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/slablab/slablab/analysis/internal/phrase"
+	"github.com/slablab/slablab/analysis/internal/results"
+)
+
+const (
+	// The model may be off by relativeTolerance of the server's miss ratio, within these bounds.
+	relativeTolerance             = 0.1
+	leastTolerance, mostTolerance = 0.001, 0.01
+	// The trace must hold this share of the server's reads: the rest may be another workload.
+	leastCoverage, mostCoverage = 0.8, 1.2
+)
+
+// checkOf compares a replay with the server's counters or, without them, with the
+// trace's outcomes. It returns nil if there are neither.
+func (a *adviser) checkOf(model *results.Summary) *results.Check {
+	c := &results.Check{WindowSeconds: model.DurationSeconds, ModelReads: model.GetHits + model.GetMisses, ModelMissRatio: model.MissRatio}
+	misses := a.Recorded.Misses
+	if c.ServerReads = a.Recorded.Reads; a.window != nil {
+		c.Counted, c.Via, c.WindowSeconds = true, a.window.Via, a.window.Seconds
+		c.ServerReads, misses = a.window.readsLike(c.ModelReads)
+	} else if c.ServerReads == 0 {
+		return nil
+	}
+	c.ServerMissRatio = float64(misses) / float64(max(c.ServerReads, 1))
+	c.Tolerance = min(max(relativeTolerance*c.ServerMissRatio, leastTolerance), mostTolerance)
+	c.Agrees = isCovered(c) && math.Abs(c.ModelMissRatio-c.ServerMissRatio) <= c.Tolerance
+	return c
+}
+
+// readsLike adds the touches if that comes nearer to the trace's reads: memcached
+// counts a gat, which is a read, together with touch, which is none.
+func (w *Window) readsLike(traceReads int64) (reads, misses int64) {
+	reads, touches := w.GetHits+w.GetMisses, w.TouchHits+w.TouchMisses
+	if traceReads-reads > touches/2 {
+		return reads + touches, w.GetMisses + w.TouchMisses
+	}
+	return reads, w.GetMisses
+}
+
+func isCovered(c *results.Check) bool {
+	reads := float64(c.ServerReads)
+	return float64(c.ModelReads) >= leastCoverage*reads && float64(c.ModelReads) <= mostCoverage*reads
+}
+
+// disagreement says why a check failed, and what to try.
+func disagreement(c *results.Check) string {
+	if c == nil {
+		return "The trace holds no outcomes, so the model cannot be checked against the server. slablab tune --start-from answers without a check."
+	}
+	problem := fmt.Sprintf("The model gives %s of reads missing where the server had %s, and may be off by %s at most.",
+		phrase.Percent(c.ModelMissRatio), phrase.Percent(c.ServerMissRatio), phrase.Points(c.Tolerance))
+	if !isCovered(c) {
+		problem = fmt.Sprintf("The trace holds %s where the server counted %s.", phrase.Plural(c.ModelReads, "read"), phrase.Comma(c.ServerReads))
+	}
+	if c.Via == "watch" {
+		return problem + " watch infers the stores, and loses lines under load: run advise on the server's host, where it can listen to packets."
+	}
+	return problem + " Look at the warnings for lost requests; and clients on a Unix socket, another port or TLS are not seen. --duration 0 advises from the contents alone."
+}
