@@ -1,177 +1,157 @@
 package traces
 
 import (
-	"bufio"
 	"bytes"
 	"errors"
-	"fmt"
-	"io"
 	"unicode/utf8"
 
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
-
-	"github.com/slablab/slablab/traces/internal/delimited"
+	"github.com/slablab/slablab/internal/base/metadump"
 	"github.com/slablab/slablab/traces/internal/fixed"
 	"github.com/slablab/slablab/traces/internal/intake"
+	"github.com/slablab/slablab/traces/internal/jsonl"
+	"github.com/slablab/slablab/traces/internal/klog"
 	"github.com/slablab/slablab/traces/internal/lines"
 	"github.com/slablab/slablab/traces/internal/native"
+	"github.com/slablab/slablab/traces/internal/parquet"
 	"github.com/slablab/slablab/traces/internal/pcap"
+	"github.com/slablab/slablab/traces/internal/table"
+	"github.com/slablab/slablab/traces/internal/unpack"
 	"github.com/slablab/slablab/traces/internal/watch"
 )
 
-const (
-	// headBytes is how much of a file detection sees: more than the longest line.
-	headBytes = 2 * lines.MaxLineBytes
-	// maxWindowBytes is twice what zstd's highest level and --long use.
-	maxWindowBytes = 256 << 20
+var (
+	errUnknownBinary = errors.New("this is a binary file in no format that slablab recognises: if it is a trace, name its format with --format, or export it as CSV")
+	errDump          = errors.New("this is a dump of a cache's items (lru_crawler metadump), not a trace of requests: give it to --start-from, beside a trace")
 )
-
-// input is a file's content, with a copy of its start.
-type input struct {
-	*bufio.Reader
-	head []byte
-	all  bool // head is the whole content
-}
-
-func newInput(source io.Reader) (input, error) {
-	buffered := bufio.NewReaderSize(source, headBytes)
-	head, err := buffered.Peek(headBytes)
-	if errors.Is(err, io.EOF) {
-		return input{buffered, bytes.Clone(head), true}, nil
-	}
-	return input{buffered, bytes.Clone(head), false}, err
-}
-
-func (i input) begins(magic string) bool { return bytes.HasPrefix(i.head, []byte(magic)) }
-
-// decompress returns the content of a zstd or gzip file, and any other as it is.
-func (i input) decompress() (input, error) {
-	skippableFrame := len(i.head) >= 4 && i.head[0]&0xf0 == 0x50 && string(i.head[1:4]) == "\x2a\x4d\x18"
-	switch {
-	case i.begins("\x28\xb5\x2f\xfd") || skippableFrame:
-		// With a concurrency of 1 it starts no goroutine, and needs no closing.
-		decoder, err := zstd.NewReader(i, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindowBytes))
-		if err != nil {
-			return input{}, err
-		}
-		return newInput(&decompressor{name: "zstd", source: decoder})
-	case i.begins("\x1f\x8b\x08"):
-		decoder, err := gzip.NewReader(i.Reader)
-		if err != nil {
-			return input{}, errors.New("the gzip header is cut short or damaged: copy or download the file again")
-		}
-		return newInput(&decompressor{name: "gzip", source: decoder})
-	}
-	return i, nil
-}
-
-// decompressor explains failures, and keeps them from passing for the end of the file.
-type decompressor struct {
-	name   string
-	source io.Reader
-	err    error
-}
-
-func (d *decompressor) Read(p []byte) (n int, err error) {
-	if d.err != nil {
-		return 0, d.err
-	}
-	switch n, err = d.source.Read(p); {
-	case err == nil || errors.Is(err, io.EOF):
-		d.err = err
-	case errors.Is(err, io.ErrUnexpectedEOF):
-		d.err = fmt.Errorf("the %s data is cut short: copy or download the file again", d.name)
-	case errors.Is(err, zstd.ErrWindowSizeExceeded) || errors.Is(err, zstd.ErrDecoderSizeExceeded):
-		d.err = errors.New("the zstd window is over the limit of 256 MiB: pipe the file through zstd -dc --long=31 and read -")
-	default:
-		d.err = fmt.Errorf("reading %s data: %w", d.name, err)
-	}
-	return n, d.err
-}
 
 // foreignFormats are files that people may take for traces.
 var foreignFormats = []struct{ magic, advice string }{
-	{"\xfd7zXZ\x00", "is compressed with xz: pipe it through xz -dc and read -"},
-	{"BZh91AY&SY", "is compressed with bzip2: pipe it through bzip2 -dc and read -"},
-	{"\x04\x22\x4d\x18", "is compressed with lz4: pipe it through lz4 -dc and read -"},
-	{"PK\x03\x04", "is a zip archive or a spreadsheet: unpack it, or save it as CSV"},
-	{"PAR1", "is in Parquet format: export it as CSV"},
-	{"ARROW1", "is an Arrow table, such as a run's results; a native trace is an Arrow stream"},
+	{"ARROW1\x00", "is an Arrow table, such as a run's results; a native trace is an Arrow stream, and other tables can be saved as Parquet"},
+	{"7z\xbc\xaf\x27\x1c", "is a 7z archive: unpack it"},
+	{"Rar!\x1a\x07", "is a RAR archive: unpack it"},
+	{"\x1f\x9d\x90", "is compressed with compress: pipe it through gzip -dc and read -"},
+	{"\x89LZO\x00", "is compressed with lzop: pipe it through lzop -dc and read -"},
+	{"\xff\x06\x00\x00sNaPpY", "is compressed with snappy: unpack it"},
+	{"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "is a spreadsheet or a document: save it as CSV"},
+	{"SQLite format 3\x00", "is an SQLite database: export its table as CSV"},
+	{"Obj\x01\x04", "is in Avro format: export it as Parquet or CSV"},
+	{"\x93NUMPY", "is a NumPy array: save it as Parquet or CSV"},
+	{"\x89HDF\r\n", "is in HDF5 format: save it as Parquet or CSV"},
+	{"version https://git-lfs", "is only Git LFS's pointer to the data: fetch that with git lfs pull"},
 }
 
 // detect returns the format of the content, where CSV stands for any text.
-func (i input) detect() (string, error) {
+func detect(content *unpack.Content) (string, error) {
 	for _, foreign := range foreignFormats {
-		if i.begins(foreign.magic) {
+		if content.Begins(foreign.magic) {
 			return "", errors.New("the file " + foreign.advice)
 		}
 	}
+	head := content.Head
 	switch {
-	case pcap.Detect(i.head):
+	case pcap.Detect(head):
 		return pcap.Format, nil
-	case native.Detect(i.head):
+	case native.Detect(head):
 		return native.Format, nil
-	case bytes.IndexByte(i.head[:min(len(i.head), 4096)], 0) < 0:
-		return delimited.CSV, nil
+	case fixed.DetectLCS(head):
+		return fixed.LCS, nil
+	case content.Begins(parquet.Magic):
+		return parquet.Format, nil
+	case bytes.IndexByte(head[:min(len(head), 4096)], 0) < 0:
+		return table.CSV, nil
 	}
-	format, ok := fixed.Detect(i.head, i.all)
+	format, ok := fixed.Detect(head, content.All)
 	switch {
 	case ok:
 		return format, nil
-	case lines.Encoding(i.head) != nil || bytes.Count(i.head, []byte{0})*20 < len(i.head) && utf8.Valid(i.head[:bytes.IndexByte(i.head, 0)]):
-		return delimited.CSV, nil
+	case lines.Encoding(head) != nil || bytes.Count(head, []byte{0})*20 < len(head) && utf8.Valid(head[:bytes.IndexByte(head, 0)]):
+		return table.CSV, nil
 	}
-	return "", errors.New("cannot tell the format of this binary file: if it is a trace, give --format oracleGeneral or --format sbin")
+	return "", errUnknownBinary
 }
 
 // newDecoder detects what options leave open, and returns the decoder with its format.
-func newDecoder(in *intake.Intake, source io.Reader, options *Options) (intake.Decoder, string, error) {
-	content, err := newInput(source)
-	if err == nil {
-		content, err = content.decompress()
-	}
-	if err != nil {
-		return nil, "", err
-	}
-	if len(content.head) == 0 {
-		return nil, "", errors.New("the file is empty")
-	}
-	format := options.Format
-	if format == "" {
-		if format, err = content.detect(); err != nil {
+func newDecoder(in *intake.Intake, file *unpack.File, content *unpack.Content, options *Options) (decoder intake.Decoder, format string, err error) {
+	if format = options.Format; format == "" {
+		if format, err = detect(content); err != nil {
 			return nil, "", err
 		}
 	}
 	switch format {
 	case native.Format:
-		decoder, err := native.NewDecoder(in, content)
-		return decoder, format, err
+		decoder, err = native.NewDecoder(in, content)
 	case pcap.Format:
-		decoder, err := pcap.NewDecoder(in, content, uint16(options.Port))
-		return decoder, format, err
+		decoder, err = pcap.NewDecoder(in, content, uint16(options.Port))
 	case fixed.Oracle, fixed.Sbin:
-		return fixed.NewDecoder(in, content.Reader, format), format, nil
+		if fixed.DetectLCS(content.Head) {
+			return nil, "", errors.New("the file has the header of lcs: leave out --format")
+		}
+		decoder = fixed.NewDecoder(in, content.Reader, format)
+	case fixed.LCS:
+		decoder, err = fixed.NewLCSDecoder(in, content.Reader)
+	case parquet.Format:
+		decoder, err = newParquetDecoder(in, file, content, options)
+	default:
+		return newTextDecoder(in, content, options)
 	}
-	return newTextDecoder(in, content, options)
+	return decoder, format, err
 }
 
-func newTextDecoder(in *intake.Intake, text input, options *Options) (intake.Decoder, string, error) {
-	if encoding := lines.Encoding(text.head); encoding != nil {
-		var err error
-		if text, err = newInput(encoding.NewDecoder().Reader(text)); err != nil {
+func newParquetDecoder(in *intake.Intake, file *unpack.File, content *unpack.Content, options *Options) (intake.Decoder, error) {
+	whole, err := file.Whole(content)
+	if err != nil {
+		return nil, err
+	}
+	rows, err := parquet.New(whole)
+	if err != nil {
+		return nil, err
+	}
+	return table.NewRowsDecoder(in, rows, options.forTable())
+}
+
+func detectText(text *unpack.Content) (string, error) {
+	switch head := lines.Head(text.Head, text.All); {
+	case watch.Detect(head):
+		return watch.Format, nil
+	case jsonl.Detect(text.Head):
+		return jsonl.Format, nil
+	case klog.Detect(head):
+		return klog.Format, nil
+	case metadump.Detect(text.Head):
+		return "", errDump
+	}
+	return table.CSV, nil
+}
+
+func newTextDecoder(in *intake.Intake, text *unpack.Content, options *Options) (_ intake.Decoder, format string, err error) {
+	if encoding := lines.Encoding(text.Head); encoding != nil {
+		if text, err = unpack.NewContent(encoding.NewDecoder().Reader(text)); err != nil {
 			return nil, "", err
 		}
 	}
-	if options.Format == watch.Format || options.Format == "" && watch.Detect(lines.Head(text.head, text.all)) {
-		return watch.NewDecoder(in, text, text.head), watch.Format, nil
+	if format = options.Format; format == "" {
+		if format, err = detectText(text); err != nil {
+			return nil, "", err
+		}
 	}
-	decoder, err := delimited.NewDecoder(in, text, text.head, text.all, delimited.Options{
-		Columns:    options.Columns,
-		TimeUnit:   options.TimeUnit,
-		IgnoreTime: options.Rate > 0,
-		ValueBytes: uint32(options.ValueBytes),
-	})
+	switch format {
+	case watch.Format:
+		return watch.NewDecoder(in, text, text.Head), format, nil
+	case klog.Format:
+		return klog.NewDecoder(in, text, text.Head), format, nil
+	case jsonl.Format:
+		rows, err := jsonl.New(text, text.Head, text.All)
+		if err != nil {
+			return nil, "", err
+		}
+		decoder, err := table.NewRowsDecoder(in, rows, options.forTable())
+		return decoder, format, err
+	}
+	// A table's keys may be full of control bytes, so those alone condemn nothing; but any bytes would pass for bare keys.
+	decoder, err := table.NewDecoder(in, text, text.Head, text.All, options.forTable())
+	if (err != nil || decoder.IsBareKeys()) && options.Format == "" && lines.LooksBinary(text.Head) {
+		err = errUnknownBinary
+	}
 	if err != nil {
 		return nil, "", err
 	}

@@ -1,6 +1,7 @@
 package traces
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -21,6 +22,7 @@ import (
 	"github.com/slablab/slablab/traces/internal/pace"
 	"github.com/slablab/slablab/traces/internal/pcap"
 	"github.com/slablab/slablab/traces/internal/row"
+	"github.com/slablab/slablab/traces/internal/unpack"
 	"github.com/slablab/slablab/traces/internal/watch"
 )
 
@@ -48,7 +50,8 @@ type File struct {
 	in      intake.Intake
 	queue   *pace.Queue
 
-	paths   []string // yet to be opened
+	paths   []string     // yet to be opened
+	current *unpack.File // whose contents are read in turn
 	decoder intake.Decoder
 	closer  io.Closer
 	end     error // what follows the queue's rows
@@ -91,7 +94,7 @@ func Open(paths []string, options Options) (*File, error) {
 }
 
 func newFile(name string, options Options) *File {
-	f := &File{options: options, info: Info{Name: name}, in: intake.Intake{SkipBadRows: options.SkipBadRows}}
+	f := &File{options: options, info: Info{Name: name}, in: intake.Intake{SkipBadRows: options.SkipBadRows, Log: options.Log}}
 	f.queue = pace.New(&f.in, options.Rate)
 	return f
 }
@@ -222,22 +225,23 @@ func (f *File) finish(end error) error {
 }
 
 // decodeMore pushes a block, and returns io.EOF after the last file.
-func (f *File) decodeMore() error {
-	if f.decoder == nil {
-		if len(f.paths) == 0 {
-			return io.EOF
+func (f *File) decodeMore() (err error) {
+	switch {
+	case f.decoder != nil:
+		block := f.queue.Block()
+		err = f.decoder.Decode(block)
+		if earlier := f.queue.Push(block); earlier != nil {
+			err = earlier
 		}
-		if err := f.openNext(); err != nil {
-			return fmt.Errorf("%s: %w", f.in.Path(), err)
+		if errors.Is(err, io.EOF) {
+			f.decoder, err = nil, nil
 		}
-	}
-	block := f.queue.Block()
-	err := f.decoder.Decode(block)
-	if earlier := f.queue.Push(block); earlier != nil {
-		err = earlier
-	}
-	if errors.Is(err, io.EOF) {
-		err = f.closeCurrent()
+	case f.current != nil:
+		err = f.openContent()
+	case len(f.paths) > 0:
+		err = f.openPath()
+	default:
+		return cmp.Or(f.closeCurrent(), io.EOF)
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", f.in.Path(), err)
@@ -245,21 +249,37 @@ func (f *File) decodeMore() error {
 	return nil
 }
 
-func (f *File) openNext() error {
+func (f *File) openPath() error {
 	path := f.paths[0]
 	f.paths = f.paths[1:]
 	f.in.Begin(displayPath(path))
 	source := f.options.Stdin
+	var whole *io.SectionReader
 	if path != "-" {
 		file, err := os.Open(path)
 		if err != nil {
 			return errors.Unwrap(err) // the caller names the file
 		}
 		source, f.closer = file, file
+		if stat, err := file.Stat(); err == nil && stat.Mode().IsRegular() {
+			whole = io.NewSectionReader(countingFile{file, &f.readBytes}, 0, stat.Size())
+		}
 	} else if source == nil {
 		source = os.Stdin
 	}
-	decoder, format, err := newDecoder(&f.in, countingReader{source, &f.readBytes}, &f.options)
+	f.current = unpack.Open(&f.in, countingReader{source, &f.readBytes}, whole)
+	return nil
+}
+
+// openContent goes on to the current file's content, or to its next member if it is an archive.
+func (f *File) openContent() error {
+	content, err := f.current.Next()
+	if errors.Is(err, io.EOF) {
+		return f.closeCurrent()
+	} else if err != nil {
+		return err
+	}
+	decoder, format, err := newDecoder(&f.in, f.current, content, &f.options)
 	if errors.Is(err, io.EOF) {
 		err = errors.New("the file is cut short")
 	}
@@ -278,8 +298,11 @@ func (f *File) use(decoder intake.Decoder, format string) {
 }
 
 func (f *File) closeCurrent() error {
+	if f.current != nil {
+		f.current.Close()
+	}
 	closer := f.closer
-	if f.decoder, f.closer = nil, nil; closer == nil {
+	if f.current, f.decoder, f.closer = nil, nil, nil; closer == nil {
 		return nil
 	}
 	return closer.Close()
@@ -328,6 +351,17 @@ type countingReader struct {
 
 func (c countingReader) Read(p []byte) (int, error) {
 	n, err := c.Reader.Read(p)
+	c.count.Add(int64(n))
+	return n, err
+}
+
+type countingFile struct {
+	file  io.ReaderAt
+	count *atomic.Int64
+}
+
+func (c countingFile) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := c.file.ReadAt(p, offset)
 	c.count.Add(int64(n))
 	return n, err
 }

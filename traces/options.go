@@ -7,27 +7,30 @@ import (
 	"strings"
 	"time"
 
-	"github.com/slablab/slablab/traces/internal/delimited"
 	"github.com/slablab/slablab/traces/internal/fixed"
+	"github.com/slablab/slablab/traces/internal/jsonl"
+	"github.com/slablab/slablab/traces/internal/klog"
 	"github.com/slablab/slablab/traces/internal/native"
+	"github.com/slablab/slablab/traces/internal/parquet"
 	"github.com/slablab/slablab/traces/internal/pcap"
 	"github.com/slablab/slablab/traces/internal/row"
+	"github.com/slablab/slablab/traces/internal/table"
 	"github.com/slablab/slablab/traces/internal/watch"
 )
 
 // Options say how to read a trace. The zero value detects the format and reads
 // everything. Errors name these fields by their command-line flags.
 type Options struct {
-	// Format is native, twitter, meta, csv, oracleGeneral, sbin, watch or pcap.
+	// Format is native, twitter, meta, csv, jsonl, parquet, oracleGeneral, lcs, sbin, klog, watch or pcap.
 	Format string `json:"format,omitempty"`
-	// Columns names a CSV file's columns: all in order ("time,key,-,size"), or
+	// Columns names a table's columns: all in order ("time,key,-,size"), or
 	// some by header name or number ("key=url,size=3").
 	Columns string `json:"columns,omitempty"`
-	// TimeUnit is what a CSV file's times count, up to a second.
+	// TimeUnit is what a table's times count, up to a second.
 	TimeUnit time.Duration `json:"time_unit_ns,omitempty"`
 	// Rate, in requests a second, replaces the trace's times.
 	Rate float64 `json:"rate,omitempty"`
-	// ValueBytes is every value's size in a CSV file that has no column for it.
+	// ValueBytes is every value's size in a table that has no column for it, and that of a store whose cell is empty.
 	ValueBytes int `json:"value_bytes,omitempty"`
 	// Port is the server's port in a packet capture; 0 means 11211.
 	Port int `json:"port,omitempty"`
@@ -43,10 +46,17 @@ type Options struct {
 
 	// Stdin is read for the path "-"; nil means os.Stdin.
 	Stdin io.Reader `json:"-"`
+	// Log, if set, gets a line that says which column of a table is taken for what.
+	Log io.Writer `json:"-"`
+}
+
+func (o *Options) forTable() table.Options {
+	return table.Options{Format: o.Format, Columns: o.Columns, TimeUnit: o.TimeUnit, IgnoreTime: o.Rate > 0, ValueBytes: uint32(o.ValueBytes)}
 }
 
 var readableFormats = []string{
-	native.Format, delimited.Twitter, delimited.Meta, delimited.CSV, fixed.Oracle, fixed.Sbin, watch.Format, pcap.Format,
+	native.Format, table.Twitter, table.Meta, table.CSV, jsonl.Format, parquet.Format,
+	fixed.Oracle, fixed.LCS, fixed.Sbin, klog.Format, watch.Format, pcap.Format,
 }
 
 // formatNamed finds name among formats, in any case.
@@ -54,6 +64,10 @@ func formatNamed(name string, formats []string) (string, error) {
 	switch name = strings.ToLower(name); name {
 	case "oracle":
 		name = fixed.Oracle
+	case "json", "ndjson":
+		name = jsonl.Format
+	case "tsv", "txt":
+		name = table.CSV
 	case "pcapng":
 		name = pcap.Format
 	}

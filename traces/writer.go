@@ -15,10 +15,10 @@ import (
 
 	"github.com/slablab/slablab/internal/base/outfile"
 	"github.com/slablab/slablab/traces/internal/anonymize"
-	"github.com/slablab/slablab/traces/internal/delimited"
 	"github.com/slablab/slablab/traces/internal/fixed"
 	"github.com/slablab/slablab/traces/internal/intake"
 	"github.com/slablab/slablab/traces/internal/native"
+	"github.com/slablab/slablab/traces/internal/table"
 )
 
 // Anonymization replaces each key by a keyed hash of the same length. Distinct keys stay distinct.
@@ -100,15 +100,15 @@ func Create(path string, options WriteOptions) (*Writer, error) {
 }
 
 func outputFormat(name, chosen string) (string, error) {
-	if strings.EqualFold(chosen, delimited.CSV) {
-		return delimited.Twitter, nil
+	if strings.EqualFold(chosen, table.CSV) {
+		return table.Twitter, nil
 	}
 	if chosen != "" {
-		return formatNamed(chosen, []string{native.Format, delimited.Twitter, fixed.Oracle})
+		return formatNamed(chosen, []string{native.Format, table.Twitter, fixed.Oracle})
 	}
 	switch extension := filepath.Ext(strings.TrimSuffix(name, ".bin")); extension {
 	case ".csv":
-		return delimited.Twitter, nil
+		return table.Twitter, nil
 	case ".oraclegeneral":
 		return fixed.Oracle, nil
 	case ".tsv", ".sbin", ".pcap", ".pcapng", ".parquet", ".json", ".xlsx", ".xz", ".bz2":
@@ -155,7 +155,7 @@ func (w *Writer) add(request *Request) error {
 		if !intake.WireSafe(request.Key) {
 			return fmt.Errorf("%s: the key %s has a space or control byte, which Twitter's format cannot hold", w.path, intake.Quote(request.Key))
 		}
-		w.pending = delimited.AppendTwitter(w.pending, request)
+		w.pending = table.AppendTwitter(w.pending, request)
 	}
 	if request.Flags != 0 || request.Continues {
 		w.losses.Count("requests that lost their client flags or their place in a multi-get, which only the native format keeps", 1)

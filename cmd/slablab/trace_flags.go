@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -21,17 +22,18 @@ import (
 type traceFlags struct {
 	cmd    *cobra.Command
 	chosen traces.Options
+	opened atomic.Bool
 }
 
 // addTraceFlags adds all but those named in except, and those that cmd already has.
 func addTraceFlags(cmd *cobra.Command, except ...string) *traceFlags {
 	t := &traceFlags{cmd: cmd}
 	o, flags := &t.chosen, pflag.NewFlagSet("", pflag.ContinueOnError)
-	flags.StringVar(&o.Format, "format", "", "the trace's `FORMAT`, if detection fails: native, twitter, meta, csv, oracleGeneral, sbin, watch or pcap")
-	flags.StringVar(&o.Columns, "columns", "", "a CSV trace's `COLUMNS`: all in order (time,key,-,size) or some by name or number (key=url,size=3)")
-	flags.Var((*timeUnitFlag)(&o.TimeUnit), "time-unit", "what a CSV trace's times count: s, ms, us or ns (default s)")
+	flags.StringVar(&o.Format, "format", "", "the trace's `FORMAT`, if detection fails: native, twitter, meta, csv, jsonl, parquet, oracleGeneral, lcs, sbin, klog, watch or pcap")
+	flags.StringVar(&o.Columns, "columns", "", "a table's `COLUMNS`: all in order (time,key,-,size) or some by name or number (key=url,size_kb=3,ttl=-)")
+	flags.Var((*timeUnitFlag)(&o.TimeUnit), "time-unit", "what a table's times count: s, ms, us or ns (default: as its header or values show, else s)")
 	flags.Float64Var(&o.Rate, "rate", 0, "replace the trace's times by `N` requests a second")
-	flags.Var(quantityFlag[int]{&o.ValueBytes}, "value-size", "every value's size in bytes, for a CSV trace with no size column")
+	flags.Var(quantityFlag[int]{&o.ValueBytes}, "value-size", "every value's size in bytes, for a table with no size column")
 	flags.IntVar(&o.Port, "port", 0, "the server's `PORT` in a packet capture (default 11211)")
 	flags.Var(quantityFlag[int64]{&o.Limit}, "limit", "read at most this many requests, such as 5000 or 10M")
 	flags.Var((*secondsFlag)(&o.From), "from", "skip this much time at the start of the trace, such as 90s or 2h")
@@ -47,7 +49,7 @@ func addTraceFlags(cmd *cobra.Command, except ...string) *traceFlags {
 
 func (t *traceFlags) options() traces.Options {
 	options := t.chosen
-	options.Stdin = interruptibleStdin(t.cmd)
+	options.Stdin, options.Log = interruptibleStdin(t.cmd), t.cmd.ErrOrStderr()
 	return options
 }
 
@@ -58,7 +60,11 @@ func (t *traceFlags) open(paths []string) (*traces.File, error) {
 	if to := t.cmd.Flags().Lookup("to"); to != nil && to.Changed && t.chosen.To == 0 {
 		return nil, errors.New("--to 0 leaves no request: raise it, or leave it out to read to the end")
 	}
-	return traces.Open(paths, t.options())
+	options := t.options()
+	if t.opened.Swap(true) {
+		options.Log = nil // a command that reads its trace again has said which column is what
+	}
+	return traces.Open(paths, options)
 }
 
 // quantityFlag is a whole number that may be written 1500, 1,500, 1.5k, 1.5e3 or 2KiB.
@@ -116,12 +122,21 @@ func (u *timeUnitFlag) String() string {
 	if *u == 0 {
 		return ""
 	}
-	return strings.TrimPrefix(time.Duration(*u).String(), "1")
+	text := time.Duration(*u).String()
+	if unit := strings.TrimPrefix(text, "1"); quantity.TimeUnit(unit) != 0 {
+		return unit
+	}
+	return text
 }
 
 func (u *timeUnitFlag) Set(text string) error {
 	unit, err := time.ParseDuration("1" + strings.TrimPrefix(strings.ToLower(text), "1"))
-	if err != nil || unit > time.Second {
+	if word := strings.ToLower(text); err != nil && word == "ticks" {
+		unit = 100 * time.Nanosecond
+	} else if err != nil {
+		unit = quantity.TimeUnit(word)
+	}
+	if unit <= 0 || unit > time.Second {
 		return fmt.Errorf("%q is not s, ms, us or ns", text)
 	}
 	*u = timeUnitFlag(unit)

@@ -1,5 +1,5 @@
-// Package fixed reads the two formats of fixed-size, little-endian records,
-// libCacheSim's oracleGeneral and Segcache's sbin, and writes the first.
+// Package fixed reads the formats of fixed-size, little-endian records,
+// libCacheSim's oracleGeneral and lcs and Segcache's sbin, and writes the first.
 package fixed
 
 import (
@@ -42,7 +42,9 @@ var (
 func Detect(head []byte, all bool) (format string, ok bool) {
 	oracle := plausible(head, oracleBytes, func(record []byte) bool {
 		next := int64(le.Uint64(record[16:]))
-		return le.Uint32(record[12:]) <= row.MaxValueBytes && (next >= -2 && next < 1<<40 || next == math.MaxInt64)
+		size := le.Uint32(record[12:])
+		// Runs of zeros, which many binary files have, are no sign of a trace.
+		return size <= row.MaxValueBytes && (size != 0 || next != 0 || le.Uint64(record[4:]) != 0 && le.Uint32(record) != 0) && (next >= -2 && next < 1<<40 || next == math.MaxInt64)
 	})
 	sbin := plausible(head, sbinBytes, func(record []byte) bool { return int(record[19]-1) < len(sbinOps) })
 	if oracle && sbin && all {
@@ -74,6 +76,7 @@ type Decoder struct {
 	source      *bufio.Reader
 	recordBytes int
 	records     int64
+	promised    int64 // the records that a header counts
 }
 
 // NewDecoder reads Oracle or Sbin from source.
@@ -91,10 +94,13 @@ func (d *Decoder) Decode(block *intake.Block) error {
 	for ; len(data) >= d.recordBytes; data = data[d.recordBytes:] {
 		d.records++
 		var fault error
-		if d.recordBytes == sbinBytes {
-			fault = d.addSbin(block, data)
-		} else {
+		switch d.recordBytes {
+		case oracleBytes:
 			fault = addOracle(block, data)
+		case sbinBytes:
+			fault = d.addSbin(block, data)
+		default:
+			fault = addLCS(block, data[:d.recordBytes])
 		}
 		if fault != nil {
 			if err := d.in.BadRecord(d.records, fault); err != nil {
@@ -108,6 +114,9 @@ func (d *Decoder) Decode(block *intake.Block) error {
 			return err
 		}
 	}
+	if errors.Is(readErr, io.EOF) && d.records < d.promised {
+		d.in.Warn(fmt.Sprintf("%s was cut short: it holds %d of the %d requests that its header counts", d.in.Path(), d.records, d.promised))
+	}
 	return readErr
 }
 
@@ -116,6 +125,14 @@ func addOracle(block *intake.Block, record []byte) error {
 	if size > row.MaxValueBytes {
 		return intake.TooLarge(uint64(size))
 	}
+	request := block.Add()
+	*request = row.Request{}
+	request.TimeNanos, request.Client, request.ValueBytes = int64(le.Uint32(record))*1e9, row.NoClient, size
+	request.Key = keyOf(block, id)
+	return nil
+}
+
+func keyOf(block *intake.Block, id uint64) []byte {
 	start := len(block.Keys)
 	if id>>syntheticBits == syntheticMark {
 		block.Keys = append(block.Keys, row.SyntheticPrefix...)
@@ -125,11 +142,7 @@ func addOracle(block *intake.Block, record []byte) error {
 	} else {
 		block.Keys = strconv.AppendUint(block.Keys, id, 10)
 	}
-	request := block.Add()
-	*request = row.Request{}
-	request.TimeNanos, request.Client, request.ValueBytes = int64(le.Uint32(record))*1e9, row.NoClient, size
-	request.Key = block.KeyFrom(start)
-	return nil
+	return block.KeyFrom(start)
 }
 
 func (d *Decoder) addSbin(block *intake.Block, record []byte) error {

@@ -4,6 +4,7 @@ package intake
 
 import (
 	"fmt"
+	"io"
 	"slices"
 
 	"github.com/dustin/go-humanize"
@@ -58,6 +59,7 @@ func (b *Block) KeyFrom(start int) []byte { return b.Keys[start:len(b.Keys):len(
 // Intake is the state of one trace, shared by the decoders of its files in turn.
 type Intake struct {
 	SkipBadRows bool
+	Log         io.Writer // for TellColumns; may be nil
 
 	Origin string // how the requests were first obtained, if known
 	Lost   int64  // requests that the trace says it lacks
@@ -68,6 +70,8 @@ type Intake struct {
 	StableKeys bool
 
 	shortKeys    shortKeys
+	repeats      repeats
+	columns      string
 	skipped      int64
 	firstSkipped string
 	path         string
@@ -86,7 +90,13 @@ func (in *Intake) Begin(path string) { in.path = path }
 func (in *Intake) Path() string { return in.path }
 
 // Warn notes something once.
-func (in *Intake) Warn(text string) { in.note(text) }
+func (in *Intake) Warn(text string) {
+	const maxNotes = 100 // each of an archive's members may have its own
+	if len(in.notes) >= maxNotes {
+		text = "further warnings were left out"
+	}
+	in.note(text)
+}
 
 // Count adds to the number that is reported after text.
 func (in *Intake) Count(text string, n int64) {
@@ -113,6 +123,9 @@ func (in *Intake) Warnings() []string {
 	}
 	if in.Lost > 0 {
 		warnings = append(warnings, "requests or log lines lost while this trace was recorded: "+humanize.Comma(in.Lost))
+	}
+	if warning, ok := in.repeats.warning(); ok {
+		warnings = append(warnings, warning)
 	}
 	for _, n := range in.notes {
 		if n.count > 0 {

@@ -3,6 +3,7 @@ package lines
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
 
@@ -16,10 +17,28 @@ import (
 // MaxLineBytes limits a line.
 const MaxLineBytes = 64 << 10
 
+// maxIdleLines is more than the blank rows that a spreadsheet can write.
+const maxIdleLines = 2_000_000
+
 // BOM is the byte-order mark in UTF-8.
 const BOM = "\xef\xbb\xbf"
 
-var errTooLong = errors.New("the line is over the limit of 64 KiB: is this a trace? Name its format with --format")
+var (
+	errTooLong = errors.New("the line is over the limit of 64 KiB: is this a trace? Name its format with --format")
+	errIdle    = errors.New("blank lines and comments are over the limit of 2,000,000 in a row: if this is a trace, remove them")
+)
+
+// LooksBinary reports whether head has more control bytes than text does, or is neither UTF-8 nor in lines.
+func LooksBinary(head []byte) bool {
+	head = head[:min(len(head), 4096)]
+	controls := 0
+	for _, c := range head {
+		if c < ' ' && (c < '\t' || c > '\r') && c != '\x1b' && c != '\x1a' {
+			controls++
+		}
+	}
+	return controls*25 > len(head) || !bytes.ContainsAny(head, "\r\n") && len(bytes.ToValidUTF8(head, nil))*2 < len(head)
+}
 
 // Encoding returns the encoding of a file that begins with head, or nil for
 // UTF-8 and the code pages, whose bytes are taken as they are.
@@ -95,6 +114,27 @@ func (r *Reader) Next() ([]byte, error) {
 		return nil, &intake.RowError{Unit: "line", Number: r.Line, Cause: errTooLong}
 	}
 	return bytes.TrimRight(line, "\r"), nil
+}
+
+// NextText is Next for formats that pass over blank lines and comments. It trims the line.
+func (r *Reader) NextText() ([]byte, error) {
+	for idle := 0; ; idle++ {
+		line, err := r.Next()
+		if err = cmp.Or(err, r.CheckIdle(idle)); err != nil {
+			return nil, err
+		}
+		if line = bytes.TrimSpace(bytes.TrimPrefix(line, []byte(BOM))); len(line) > 0 && line[0] != '#' && string(line) != "\x1a" {
+			return line, nil
+		}
+	}
+}
+
+// CheckIdle ends a file that has gone on for too many lines in a row with no request.
+func (r *Reader) CheckIdle(lines int) error {
+	if lines < maxIdleLines {
+		return nil
+	}
+	return &intake.RowError{Unit: "line", Number: r.Line, Cause: errIdle}
 }
 
 func (r *Reader) fill() error {

@@ -1,4 +1,4 @@
-package delimited
+package table
 
 import (
 	"bytes"

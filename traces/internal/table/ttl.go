@@ -1,0 +1,150 @@
+package table
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/slablab/slablab/internal/base/quantity"
+	"github.com/slablab/slablab/traces/internal/row"
+)
+
+const (
+	// unixSeconds parts lengths of time from Unix times: it is 16 years, and 1985.
+	unixSeconds = 500_000_000
+	// nearNanos is how close to its request a Unix time must be in a column
+	// that is named a TTL, where 2147483647 is a way to say "never".
+	nearNanos = 5 * 365 * int64(quantity.Day)
+)
+
+// ttlColumn is how the TTL's column counts. Each value may be a length of time
+// or a point in time, as in memcached's protocol.
+type ttlColumn struct {
+	meaning
+	onClock bool // every value is a point on the trace's own clock, which is not Unix time
+}
+
+func (t ttlColumn) unitOrSeconds() time.Duration { return cmp.Or(time.Duration(t.unit), time.Second) }
+
+func isForever(cell []byte) bool {
+	if len(cell) > 0 && isDigit(cell[0]) {
+		return bytes.HasPrefix(cell, []byte("9999-12-31"))
+	}
+	for _, word := range []string{"never", "forever", "inf", "infinity", "infinite"} {
+		if bytes.EqualFold(cell, []byte(word)) {
+			return true
+		}
+	}
+	return false
+}
+
+// parseSeconds reads a number of units, or a length of time such as 5m. It rounds up, as 0 would mean "never".
+func parseSeconds(cell []byte, delimiter byte, unit time.Duration) (uint64, error) {
+	units, err := parseFraction(cell, delimiter, unit == time.Second)
+	if errors.Is(err, errNotWhole) {
+		if nanos, ok := parseHours(cell); ok {
+			units, unit, err = float64(nanos), time.Nanosecond, nil
+		} else if length, fault := quantity.Duration(plainDuration(string(cell))); fault == nil && length >= 0 {
+			units, unit, err = float64(length), time.Nanosecond, nil
+		}
+	}
+	return uint64(min(math.Ceil(math.Round(units*float64(unit))/1e9), 1e18)), err
+}
+
+// plainDuration turns ISO 8601's P1DT5M into 1D5m. Months, before the T, keep their capital and are refused.
+func plainDuration(text string) string {
+	rest, isISO := strings.CutPrefix(text, "P")
+	if !isISO {
+		return text
+	}
+	days, hours, _ := strings.Cut(rest, "T")
+	return days + strings.ToLower(hours)
+}
+
+// chooseTTL settles whether small values are points on the trace's clock. They
+// are if the name demands it, or if it allows it and they keep ahead of the
+// time by amounts that vary less than they do.
+func (l *layout) chooseTTL() {
+	l.ttl = ttlColumn{meaning: l.meaning(ttlRole)}
+	timeAt, ttlAt := l.column(timeRole), l.column(ttlRole)
+	if !l.ttl.expiry || timeAt < 0 {
+		return
+	}
+	own := clock{unit: cmp.Or(time.Duration(l.ttl.unit), l.clock.unit)}
+	ends, lengths, behind := map[int64]bool{}, map[int64]bool{}, false
+	for _, cells := range l.sample.rows {
+		now, err := l.clock.parse([]byte(cellAt(cells, timeAt)), l.sample.delimiter)
+		end, endErr := own.parse([]byte(cellAt(cells, ttlAt)), l.sample.delimiter)
+		if now >= unixSeconds*1e9 || end >= unixSeconds*1e9 {
+			return
+		}
+		if err == nil && endErr == nil && end > 0 {
+			ends[end], lengths[end-now], behind = true, true, behind || end < now
+		}
+	}
+	if l.ttl.onClock = l.ttl.instant || !behind && len(lengths) < len(ends); l.ttl.onClock {
+		l.ttl.unit = int64(own.unit)
+	}
+}
+
+// pointInTime returns the time that a cell names, if it could be one.
+func (t ttlColumn) pointInTime(cell []byte, delimiter byte) (nanos int64, ok bool) {
+	if !t.onClock && len(cell) < len("500000000") {
+		return 0, false
+	}
+	own := clock{unit: t.unitOrSeconds()}
+	if evident, ok := clockOf(cell); ok && t.unit == 0 {
+		own = evident
+	}
+	nanos, err := own.parse(cell, delimiter)
+	if errors.Is(err, errLate) && t.expiry {
+		return math.MaxInt64, true
+	}
+	return nanos, err == nil && (t.onClock && nanos > 0 || nanos >= unixSeconds*1e9)
+}
+
+// parseTTL needs the record's time, operation and size.
+func (d *Decoder) parseTTL(cell []byte) (err error) {
+	r, seconds := &d.record, &d.record.numbers[ttlRole]
+	if *seconds = 0; isNone(cell) || isForever(cell) {
+		return nil
+	}
+	end, isPoint := d.ttl.pointInTime(cell, d.sample.delimiter)
+	sameClock := d.ttl.onClock || r.timeNanos >= unixSeconds*1e9
+	left := end - r.timeNanos
+	switch {
+	case isPoint && end == math.MaxInt64:
+	case isPoint && sameClock && (d.ttl.expiry || left > -nearNanos && left < nearNanos):
+		if *seconds = min(uint64((max(left, 0)+1e9-1)/1e9), math.MaxUint32); left <= 0 {
+			r.expire()
+		}
+	default:
+		*seconds, err = parseSeconds(cell, d.sample.delimiter, d.ttl.unitOrSeconds())
+		if isPoint && !sameClock && (d.ttl.expiry || end > 1e18 && end < 2e18 && *seconds <= math.MaxUint32) {
+			d.in.Count("rows that never expire, as their expiry is a Unix time or a date and the trace's times are not", 1)
+			*seconds, err = min(*seconds, math.MaxUint32), nil
+		}
+	}
+	return err
+}
+
+func (r *record) expire() {
+	op, size, seconds := row.AlreadyExpired(r.op, 1)
+	r.op, r.numbers[sizeRole], r.numbers[ttlRole] = op, r.numbers[sizeRole]*uint64(size), uint64(seconds)
+}
+
+// describeTTL says how the first values are read.
+func (l *layout) describeTTL() string {
+	if l.ttl.onClock {
+		return "expiry times, in " + unitName(l.ttl.unitOrSeconds())
+	}
+	for _, value := range l.sample.values(l.column(ttlRole)) {
+		if end, ok := l.ttl.pointInTime([]byte(value), l.sample.delimiter); ok && (l.ttl.expiry || end < 2e18) {
+			return "expiry times"
+		}
+	}
+	return unitName(l.ttl.unitOrSeconds()) + " from the request"
+}
