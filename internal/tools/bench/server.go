@@ -3,16 +3,15 @@
 package main
 
 import (
-	"bufio"
 	"context"
 	"errors"
 	"fmt"
 	"net"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/slablab/slablab/internal/peer"
+	"github.com/slablab/slablab/internal/remote"
 )
 
 // patience bounds every wait for a server.
@@ -23,8 +22,7 @@ type server struct {
 	*peer.Server
 	name    string // such as "memcached 1.6.18"; only peers' are shown
 	address *net.TCPAddr
-	control *net.TCPConn
-	replies *bufio.Reader
+	control *remote.Client
 	counted counters // as of the last lap
 }
 
@@ -46,23 +44,22 @@ func startServer(ctx context.Context, line []string) (*server, error) {
 		return nil, err
 	}
 	s := &server{Server: process}
-	if err := s.connect(); err != nil {
+	if err := s.connect(ctx); err != nil {
 		s.stop()
 		return nil, fmt.Errorf("%s: %w", line[0], err)
 	}
 	return s, nil
 }
 
-func (s *server) connect() (err error) {
+func (s *server) connect(ctx context.Context) (err error) {
 	if s.address, err = net.ResolveTCPAddr("tcp4", s.Address); err != nil {
 		return err
 	}
-	if s.control, err = s.dial(); err != nil {
+	if s.control, err = remote.Dial(ctx, s.Address); err != nil {
 		return err
 	}
-	s.replies = bufio.NewReader(s.control)
-	stats, err := s.stats()
-	s.name = "memcached " + stats["version"]
+	version, err := s.control.Version()
+	s.name = "memcached " + version
 	return err
 }
 
@@ -77,28 +74,9 @@ func (s *server) dial() (*net.TCPConn, error) {
 
 func (s *server) stop() {
 	if s.control != nil {
-		_ = s.control.Close()
+		s.control.Close()
 	}
 	s.Stop()
-}
-
-func (s *server) stats() (map[string]string, error) {
-	_ = s.control.SetDeadline(time.Now().Add(patience))
-	if _, err := s.control.Write([]byte("stats\r\n")); err != nil {
-		return nil, err
-	}
-	stats := map[string]string{}
-	for {
-		line, err := s.replies.ReadString('\n')
-		if err != nil || line == "END\r\n" {
-			return stats, err
-		}
-		words := strings.Fields(line)
-		if len(words) < 3 || words[0] != "STAT" {
-			return nil, fmt.Errorf("unexpected reply %q", line)
-		}
-		stats[words[1]] = words[2]
-	}
 }
 
 // counters is the work that a server has done, by its own count, and its cost, by the kernel's.
@@ -112,7 +90,7 @@ func (c counters) keysPerCPUSecond() float64 { return (c.gets + c.sets) / c.cpu.
 // lap returns the counters since the last lap. Laps leave no gap, so work that
 // a server puts off until its client has paused is still charged to it.
 func (s *server) lap() (counters, error) {
-	stats, err := s.stats()
+	stats, err := s.control.Stats("")
 	if err != nil {
 		return counters{}, err
 	}
@@ -133,8 +111,8 @@ func (s *server) fill(w workload) error {
 	var batch []byte
 	for key := 1; key <= w.keys; key++ {
 		if batch = w.appendSet(batch, key, " noreply"); len(batch) >= 256<<10 || key == w.keys {
-			_ = s.control.SetDeadline(time.Now().Add(patience))
-			if _, err := s.control.Write(batch); err != nil {
+			_ = s.control.Conn().SetDeadline(time.Now().Add(patience))
+			if _, err := s.control.Conn().Write(batch); err != nil {
 				return err
 			}
 			batch = batch[:0]
