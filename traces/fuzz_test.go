@@ -1,7 +1,10 @@
 package traces
 
 import (
+	"io"
+	"maps"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -48,6 +51,39 @@ func FuzzCSV(f *testing.F) {
 		}
 	})
 }
+
+// FuzzColumns reaches the choice of columns, units and advice.
+func FuzzColumns(f *testing.F) {
+	f.Add(eightReads(",0,1,2", "{i},{i},{key},100"), "time,key,size_kb")
+	f.Add(eightReads("id;when;url;size (KB);expires_at;verb", "{i};2024010123595{i};/{key};1,5;20240102000000;REST.PUT.OBJECT;x"), "")
+	f.Add(eightReads("title\nkey", "{key}"), "key=1,ttl=-")
+	f.Add(secondHalf, "key=key")
+	f.Fuzz(func(t *testing.T, content, columns string) {
+		for _, options := range []Options{{}, {Rate: 1, ValueBytes: 1, SkipBadRows: true}} {
+			options.Columns, options.Limit, options.Log = columns, fuzzLimit, io.Discard
+			if requests, _, err := tryRead(t, content, options); err == nil && len(requests) == 0 {
+				t.Fatal("no request and no error")
+			}
+		}
+	})
+}
+
+func FuzzJSONLines(f *testing.F) {
+	fuzzFormat(f, "jsonl", secondHalf, `{"ts":1,"a":{"key":"\ud83d","size":1e3},"ttl":[]}`)
+}
+
+func FuzzKlog(f *testing.F) {
+	fuzzFormat(f, "klog", klogOf(klogOrigin, `"set a 0 1700000030 100" 1 8`, `"get a" 0 122`, `"touch a -1" 0 9`))
+}
+
+func FuzzLCS(f *testing.F) { fuzzFormat(f, "lcs", lcsOf(1, 4), lcsOf(2, 4), lcsOf(5, 9)) }
+
+func FuzzParquet(f *testing.F) {
+	files := formatFiles(f)
+	fuzzFormat(f, "parquet", files["pandas.parquet"], files["delta.parquet"])
+}
+
+func FuzzArchives(f *testing.F) { fuzzFormat(f, "", slices.Sorted(maps.Values(formatFiles(f)))...) }
 
 func FuzzWatch(f *testing.F) { fuzzFormat(f, "watch", watchLog) }
 

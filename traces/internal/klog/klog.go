@@ -213,7 +213,7 @@ func (e *entry) outcome() row.Outcome {
 	case e.Op == row.Incr || e.Op == row.Decr || e.Op == row.Flush: // a number may have any length
 	case replyBytes == len("NOT_FOUND\r\n") || replyBytes == len("NOT_STORED\r\n"):
 		return row.Miss
-	case replyBytes == len("DELETED\r\n") || replyBytes == len("STORED\r\n") && e.Op != row.Cas: // EXISTS is as long
+	case replyBytes == len("DELETED\r\n") || replyBytes == len("STORED\r\n") && e.Op.IsStore() && e.Op != row.Cas: // EXISTS is as long
 		return row.Hit
 	}
 	return row.Unknown

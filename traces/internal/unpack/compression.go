@@ -2,6 +2,7 @@ package unpack
 
 import (
 	"bufio"
+	"bytes"
 	"compress/bzip2"
 	"encoding/binary"
 	"errors"
@@ -70,7 +71,7 @@ func (c *Content) decompress(name string) (decoder io.Reader, err error) {
 		if xzDictionaryBytes(c.Head) > maxWindowBytes {
 			return nil, errXzWindow
 		}
-		decoder, err = xz.NewReader(c.Reader)
+		decoder, err = xz.NewReader(bufio.NewReader(&xzEnd{source: c}))
 	case "bzip2":
 		decoder = bzip2.NewReader(c.Reader)
 	case "lz4":
@@ -102,6 +103,24 @@ func xzDictionaryBytes(head []byte) int64 {
 	}
 	size, _ := lzma.DecodeDictCap(rest[2]) // the library reports a bad one
 	return size
+}
+
+// xzEnd lets a file end only after a stream's footer. The library takes a cut between two blocks for the end.
+type xzEnd struct {
+	source io.Reader
+	last   [2]byte // before any padding
+}
+
+func (x *xzEnd) Read(p []byte) (int, error) {
+	n, err := x.source.Read(p)
+	data := bytes.TrimRight(p[:n], "\x00")
+	for _, c := range data[max(len(data)-2, 0):] {
+		x.last = [2]byte{x.last[1], c}
+	}
+	if errors.Is(err, io.EOF) && string(x.last[:]) != "YZ" {
+		err = io.ErrUnexpectedEOF
+	}
+	return n, err
 }
 
 // lz4Frames reads frames end to end. The library stops after the first, and

@@ -25,7 +25,7 @@ const (
 
 // AddFlag gives --config to root and every command under it.
 func AddFlag(root *cobra.Command) {
-	root.PersistentFlags().String(flagName, "", "read settings from this YAML, TOML, JSON or memcached.conf `file`")
+	root.PersistentFlags().String(flagName, "", "read settings from this YAML, TOML, JSON, memcached.conf or sysconfig `file`")
 	_ = root.MarkPersistentFlagFilename(flagName) // it exists
 }
 

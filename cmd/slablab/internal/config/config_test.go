@@ -69,6 +69,9 @@ func TestEveryFormatSaysTheSame(t *testing.T) {
 		"windows.yml": "\ufeff" + strings.ReplaceAll(yaml, "\n", "\r\n"),
 		"json":        "\ufeff" + `{"memory-limit": 2000000, "disable-cas": true, "verbose": 2, "listen": "a,b", "extended": ["no_lru_crawler", "slab_sizes=100-200"]}`,
 		"toml.conf":   "# note\nmemory-limit = 2_000_000\ndisable-cas = true\nverbose = 2\nlisten = ['a', 'b']\nextended = 'no_lru_crawler,slab_sizes=100-200'",
+		"memcached": "# note\r\nCACHESIZE=1\nexport OPTIONS='-d -C -vv'\nHOST=a # here\n" +
+			"OPTIONS=\"$OPTIONS -l ${HOST} -l b \\\n -m 2000000\n -o no_lru_crawler,slab_sizes=100-200 >> /var/log/memcached.log 2>&1\"",
+		"systemd": "; note\nCACHESIZE = \"2000000\"\nMAXCONN=\nOPTIONS=-C -vv -l a,b -o no_lru_crawler,slab_sizes=100-200\n",
 		"memcached.conf": "# note\n-d\nlogfile /var/log/memcached.log\n-m 2000000\t# big\n-C -vv\n-l a\n--listen=b\n" +
 			"-o no_lru_crawler\n-o slab_sizes=100-200\n",
 	} {
@@ -104,8 +107,16 @@ func TestErrorsNameTheCause(t *testing.T) {
 		"a: [":                             "not valid YAML",
 		"-m 64\n-q":                        "line 2: unknown shorthand flag",
 		"-m 64 megabytes":                  `line 1: "megabytes" is not a flag`,
-		"m\x00":                            "not text",
-		strings.Repeat("#", 2<<20):         "larger than 1 MiB",
+		"PORT=1\nCACHESIZE=$(free -m)":     "line 2 takes its value from a command",
+		"OPTIONS=\"-l `hostname`\"":        "line 1 takes its value from a command",
+		"OPTIONS=\"-l $HOME\"":             `uses "$HOME"`,
+		"CACHESIZE=1\nulimit -n 9":         "line 2 is not NAME=",
+		"CACHESIZE=1; touch x":             "line 1 is not NAME=",
+		"OPTIONS=\"-m 1\nPORT=1":           "line 1 is not NAME=",
+		"OPTIONS=\"-q\"":                   "OPTIONS: unknown shorthand flag",
+		"OPTIONS=a\n" + strings.Repeat("OPTIONS=$OPTIONS$OPTIONS\n", 60): "line 14 is over the limit",
+		"m\x00":                    "not text",
+		strings.Repeat("#", 2<<20): "larger than 1 MiB",
 	} {
 		if _, err := resolve(t, "settings", content); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.40q: got %v, want an error with %q", content, err, want)
@@ -115,4 +126,13 @@ func TestErrorsNameTheCause(t *testing.T) {
 	if _, err := resolve(t, "empty", ""); err == nil || !strings.HasPrefix(err.Error(), "SLABLAB_MEMORY_LIMIT: ") {
 		t.Errorf("a bad variable gave %v", err)
 	}
+}
+
+func FuzzSysconfig(f *testing.F) {
+	f.Add("PORT=\"11211\"\nexport A='-f 2' # note\nOPTIONS=\"$A \\\n -o ${A} > log\"\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		if settings, _, err := decodeSysconfig(text); (settings == nil) == (err == nil) {
+			t.Fatalf("got %v and %v", settings, err)
+		}
+	})
 }

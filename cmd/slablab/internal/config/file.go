@@ -36,8 +36,20 @@ func load(cmd *cobra.Command) (path string, settings map[string]any, err error) 
 	if err != nil {
 		return "", nil, fmt.Errorf("--config: %w", err)
 	}
-	if settings, err = decode(text, filepath.Ext(path)); err != nil {
+	var unused []string
+	switch format := formatOf(text, filepath.Ext(path)); format {
+	case "conf":
+		settings, err = decodeMemcachedConf(text)
+	case "sysconfig":
+		settings, unused, err = decodeSysconfig(text)
+	default:
+		settings, err = decode(text, format)
+	}
+	if err != nil {
 		return "", nil, fmt.Errorf("%s: %w", path, err)
+	}
+	if len(unused) > 0 {
+		cmd.PrintErrf("warning: %s: not used, as memcached's service passes on only PORT, USER, CACHESIZE, MAXCONN and OPTIONS: %s\n", path, strings.Join(unused, ", "))
 	}
 	cmd.SetContext(context.WithValue(cmd.Context(), loadedKey{}, settings))
 	return path, settings, nil
@@ -96,11 +108,7 @@ type positioned interface {
 	Position() (line, column int)
 }
 
-func decode(text, extension string) (map[string]any, error) {
-	format := formatOf(text, extension)
-	if format == "conf" {
-		return decodeMemcachedConf(text)
-	}
+func decode(text, format string) (map[string]any, error) {
 	v := viper.New()
 	v.SetConfigType(format)
 	if err := v.ReadConfig(strings.NewReader(text)); err != nil {
@@ -141,6 +149,8 @@ func formatOf(text, extension string) string {
 	switch line := strings.TrimSpace(firstLine.FindString(text)); {
 	case confLine.MatchString(line):
 		return "conf"
+	case sysconfigLine.MatchString(text):
+		return "sysconfig"
 	case strings.HasPrefix(line, "{"):
 		return "json"
 	case tomlLine.MatchString(line):
