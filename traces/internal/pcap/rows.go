@@ -81,6 +81,17 @@ func (c *call) omission() string {
 	return ""
 }
 
+// leavesNothing reports whether the key is gone after a call whose own row would keep it.
+func (c *call) leavesNothing() bool {
+	switch {
+	case c.verdict == noRoom:
+		return c.failureDeletes
+	case c.Op == row.Cas:
+		return c.expired && (c.Outcome == row.Hit || c.Outcome == row.Unknown)
+	}
+	return c.expired && c.Outcome == row.Hit && (c.Op == row.Add || c.Op.IsRead())
+}
+
 // addRows adds the rows whose replay does to a cache what the call did.
 func (d *Decoder) addRows(block *intake.Block, c *call) {
 	if why := c.omission(); why != "" {
@@ -105,11 +116,9 @@ func (d *Decoder) addRows(block *intake.Block, c *call) {
 		d.addCreation(block, c)
 	}
 	d.addOwn(block, c)
-	switch {
-	case touches && !c.createdLast:
+	if touches && !c.createdLast {
 		d.addImplied(block, c, row.Touch, 0, c.touchLife)
-	case c.expired && (c.Outcome == row.Hit || worked && c.Op == row.Cas) && (c.Op == row.Add || c.Op == row.Cas || c.Op.IsRead()),
-		c.failureDeletes && c.verdict == noRoom:
+	} else if c.leavesNothing() {
 		d.addImplied(block, c, row.Delete, 0, life{})
 	}
 	if c.caveat != "" {
@@ -123,11 +132,11 @@ func (d *Decoder) addCreation(block *intake.Block, c *call) {
 	l := c.createdLife
 	switch {
 	case c.Op == row.Gat && !c.createdLast:
-		l = life{}
-	case c.Op.IsRead() && c.recaches && (c.Op == row.Gat || l.over):
-		c.caveat = "mg commands with N and R, taken to have created their item"
-		fallthrough
+		l = life{} // the gat sets it
 	case c.Op.IsRead():
+		if c.recaches && (c.Op == row.Gat || l.over) {
+			c.caveat = "mg commands with N and R, taken to have created their item"
+		}
 		if c.expired = l.over; c.Op == row.Gat {
 			c.TTLSeconds = l.seconds
 		}

@@ -181,7 +181,7 @@ func (c *connection) textReply(line words) bool {
 		c.statusReply(row.Hit, func(op row.Op) bool { return op == row.Delete })
 	case "TOUCHED":
 		c.statusReply(row.Hit, func(op row.Op) bool { return op == row.Touch })
-	case "OK", "VERSION", "RESET", "MN":
+	case "OK", "VERSION", "RESET", "MN", "BUSY", "BADCLASS", "NOSPARE", "SAME":
 		if answered := c.answer(func(w *call) bool { return w.family <= listing || w.Op == row.Flush }); answered != nil {
 			answered.Outcome = row.Hit
 		}

@@ -7,7 +7,7 @@ import (
 const (
 	// A packet's twin must come within twinNanos, and before other packets have taken its slot.
 	twinNanos = 100e6
-	twinSlots = 1 << 16
+	twinSlots = 1 << 14
 	// twinPayloadBytes of a payload are compared: offloading cuts it differently on each interface.
 	twinPayloadBytes = 64
 )
