@@ -41,11 +41,12 @@ func (c *chatter) ttl() int64 {
 	return pick(c, 0, 10_000, 20_000, 30_000, -1, time.Now().Unix()+40_000, 1_000_000_000)
 }
 
-func (c *chatter) value() string {
+// value is too large once in rarity.
+func (c *chatter) value(rarity int) string {
 	switch {
 	case c.counter:
 		return "1000"
-	case c.IntN(150) == 0:
+	case c.IntN(rarity) == 0:
 		return strings.Repeat("x", tooLargeBytes)
 	}
 	return strings.Repeat("x", 21+c.IntN(200))
@@ -82,7 +83,7 @@ func (c *chatter) cas() uint64 {
 }
 
 func (c *chatter) classic() {
-	noreply, value := pick(c, "", "", " noreply"), c.value()
+	noreply, value := pick(c, "", "", " noreply"), c.value(100)
 	store := fmt.Sprintf(" %s %d %d %d", c.key, c.IntN(3), c.ttl(), len(value))
 	switch command := pick(c, "get", "gets", "gat", "gats", "set", "add", "replace", "append", "prepend", "cas", "delete", "touch", "incr", "decr"); command {
 	case "get", "gets":
@@ -136,7 +137,7 @@ func (c *chatter) meta() {
 		// With R a reply may not say whether N created the item, which matters only to T.
 		flags = c.flags("b c f h k l q s t u v Pproxy Lpath " + pick(c, "N T", "N T", "N T C", "N T E7", "N20000 R30000", "T R30000"))
 	case "ms":
-		mode, value := pick(c, "", "MS", "ME", "MR", "MA", "MP", "Mx"), c.value()
+		mode, value := pick(c, "", "MS", "ME", "MR", "MA", "MP", "Mx"), c.value(10)
 		if c.counter && (mode == "MA" || mode == "MP") {
 			return
 		}
@@ -179,11 +180,11 @@ func (c *chatter) frame() {
 	case kind == 2:
 		opcode = pick[byte](c, 0x04, 0x14)
 	case kind <= 4:
-		opcode, extras, value = pick[byte](c, 0x01, 0x02, 0x03, 0x11, 0x12, 0x13), append(be.AppendUint32(nil, c.Uint32N(3)), expiry...), c.value()
+		opcode, extras, value = pick[byte](c, 0x01, 0x02, 0x03, 0x11, 0x12, 0x13), append(be.AppendUint32(nil, c.Uint32N(3)), expiry...), c.value(100)
 	case c.counter:
 		opcode, extras = pick[byte](c, 0x05, 0x06, 0x15, 0x16), append(be.AppendUint64(be.AppendUint64(nil, 1), 1000), pick(c, expiry, []byte{255, 255, 255, 255})...)
 	default:
-		opcode, value = pick[byte](c, 0x0e, 0x0f, 0x19, 0x1a), c.value()
+		opcode, value = pick[byte](c, 0x0e, 0x0f, 0x19, 0x1a), c.value(100)
 	}
 	if c.IntN(4) == 0 {
 		cas = c.cas()
@@ -234,7 +235,10 @@ func compareWithReplay(t *testing.T, program string) {
 	c := &chatter{Rand: rand.New(rand.NewPCG(*seed, 0)), text: dial(t, "tcp", original.Address), binary: dial(t, "tcp", original.Address)}
 	for i := range keys {
 		c.key, c.counter = keyName(i)
-		for range 1 + c.IntN(5) {
+		if c.IntN(2) == 0 {
+			c.send(c.text, fmt.Sprintf("set %s 1 0 4\r\n%s\r\n", c.key, "1000"))
+		}
+		for range 1 + c.IntN(4) {
 			pick(c, c.classic, c.meta, c.meta, c.frame)()
 		}
 		c.settle()
