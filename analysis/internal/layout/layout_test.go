@@ -76,3 +76,22 @@ func TestNoOtherLadderIsCheaper(t *testing.T) {
 		}
 	})
 }
+
+func TestNoOptimalTableIsStrainedByGrowth(t *testing.T) {
+	// The class with most of the bytes has few of the items, and a stray lies just above it.
+	few := Resident([]Size{{100, 1_000_000}, {16_000, 20_000}, {16_900, 10}}, 1<<30, PageBytes, halfPage)
+	if table := append(few.Optimal(16*PageBytes), halfPage); !slices.ContainsFunc(table, func(size int) bool { return size >= 17_600 && size < 20_000 }) {
+		t.Errorf("%v has no room above 16,000", table)
+	}
+	rapid.Check(t, func(t *rapid.T) {
+		const chunkMaxBytes = 16 << 10
+		peaks := rapid.SliceOfN(rapid.Custom(func(t *rapid.T) Size {
+			return Size{rapid.IntRange(200, 12_000).Draw(t, "bytes"), rapid.Int64Range(1, 1e6).Draw(t, "count")}
+		}), 1, 8).Draw(t, "peaks")
+		p := Resident(peaks, 1<<30, PageBytes, chunkMaxBytes)
+		table := append(p.Optimal(rapid.Int64Range(0, 64*PageBytes).Draw(t, "price")), chunkMaxBytes)
+		if strain, risky := p.Growth().Strain(table, nil); risky {
+			t.Fatalf("%v: %+v", table, strain)
+		}
+	})
+}

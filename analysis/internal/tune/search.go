@@ -146,9 +146,13 @@ func (t *tuner) firstRun(config server.Config) *results.Summary {
 	return t.Runs(t.confirming, config)[0].Summary
 }
 
-// objection says why the winner does not beat the baseline, or is empty.
 func (t *tuner) objection() string {
-	r := &t.result
+	return objection(&t.result, t.firstRun(t.winner).MissRatio, t.firstRun(t.contest.Baseline).MissRatio)
+}
+
+// objection says why the winner does not beat the baseline, or is empty. The two
+// ratios are those that the answer would quote.
+func objection(r *results.Tuning, winner, baseline float64) string {
 	switch held := r.HeldOut; {
 	case r.Best.Risk != "":
 		return "is not safe: " + r.Best.Risk
@@ -156,7 +160,7 @@ func (t *tuner) objection() string {
 		return "was worse on the held-out end of the trace"
 	case !held.Confirmed:
 		return "only tied with them on the held-out end of the trace"
-	case t.firstRun(t.winner).MissRatio >= t.firstRun(t.contest.Baseline).MissRatio:
+	case winner >= baseline:
 		return "was no better over the whole trace"
 	case r.Best.EqualMemory != nil && !r.Best.FairlyBeats(r.Baseline):
 		return fmt.Sprintf("won only by holding %d pages to their %d", r.Best.TotalPages, r.Baseline.TotalPages)

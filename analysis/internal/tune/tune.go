@@ -46,7 +46,7 @@ func Run(ctx context.Context, source replay.Source, options Options) (*results.T
 		return nil, fmt.Errorf("the target miss ratio is %v: give a share of the reads, such as 0.05 for 5%%", target)
 	}
 	if options.Exact && options.Replay.Sample > 0 {
-		return nil, errors.New("--exact samples nothing: leave out it or --sample")
+		return nil, errors.New("--exact samples nothing: give it or --sample, not both")
 	}
 	b, err := batch.Open(ctx, source, options.BatchOptions, nil, store.TuningFile)
 	if err != nil {

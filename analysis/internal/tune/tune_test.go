@@ -21,18 +21,20 @@ func (g generated) Info() traces.Info {
 	return traces.Info{Name: g.name, Format: "native", Synthetic: true, Hash: g.name}
 }
 
-func smallPeaks(t *testing.T) replay.Source {
+func smallPeaks(t *testing.T) replay.Source { return workload(t, "1120@1,4500@1") }
+
+func workload(t *testing.T, sizes string) replay.Source {
 	t.Helper()
 	w, err := traces.Preset("peaks")
 	if err != nil {
 		t.Fatal(err)
 	}
-	w.Requests, w.Rate, w.Keys, w.Zipf, w.Sizes = 20_000, 2000, 6000, 0.5, "1120@1,4500@1"
+	w.Requests, w.Rate, w.Keys, w.Zipf, w.Sizes = 20_000, 2000, 6000, 0.5, sizes
 	reader, err := traces.Generate(w, 1)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return generated{reader, "small peaks"}
+	return generated{reader, sizes}
 }
 
 func replayWith(t *testing.T, options sim.Options, flags ...string) *results.Summary {

@@ -14,9 +14,11 @@ import (
 const (
 	progressSteps = 1000
 	redrawEvery   = 100 * time.Millisecond
+	logEvery      = 30 * time.Second
 )
 
-// Progress is a bar that shows only on a terminal. It is safe for concurrent use.
+// Progress is a bar with the time left on a terminal, and elsewhere a line now and
+// then. It is safe for concurrent use.
 type Progress struct {
 	w        io.Writer
 	terminal bool
@@ -24,6 +26,8 @@ type Progress struct {
 	mu    sync.Mutex
 	stage string
 	bar   *progressbar.ProgressBar
+	// began is when the stage did, and logged when the last line was due.
+	began, logged time.Time
 }
 
 // NewProgress returns a bar that draws on w once it is Set.
@@ -34,11 +38,12 @@ func NewProgress(w io.Writer) *Progress {
 
 // Set shows how far a stage has come, from 0 to 1.
 func (p *Progress) Set(stage string, done float64) {
-	if !p.terminal {
-		return
-	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if !p.terminal {
+		p.log(stage, done, time.Now())
+		return
+	}
 	if p.bar == nil || stage != p.stage {
 		p.clear()
 		p.stage, p.bar = stage, progressbar.NewOptions(progressSteps,
@@ -47,6 +52,21 @@ func (p *Progress) Set(stage string, done float64) {
 	}
 	// One step short of the end, which would finish the bar and end its line.
 	_ = p.bar.Set(min(int(done*progressSteps), progressSteps-1)) // a terminal that has gone needs no bar
+}
+
+func (p *Progress) log(stage string, done float64, now time.Time) {
+	if stage != p.stage {
+		p.stage, p.began = stage, now
+	}
+	if p.logged.IsZero() {
+		p.logged = now
+	}
+	// The first hundredth of a stage says little about the rest, and a pipe's length is not known.
+	if now.Sub(p.logged) >= logEvery && done >= 0.01 && now.After(p.began) {
+		left := time.Duration(float64(now.Sub(p.began)) * (1 - done) / done)
+		fmt.Fprintf(p.w, "%s: %.0f%%, about %v left\n", stage, done*100, left.Round(time.Second))
+		p.logged = now
+	}
 }
 
 // Say prints a line above the bar.
