@@ -5,6 +5,8 @@
 package server
 
 import (
+	"errors"
+
 	"github.com/slablab/slablab/server/internal/client"
 	"github.com/slablab/slablab/server/internal/engine"
 	"github.com/slablab/slablab/server/internal/event"
@@ -23,6 +25,15 @@ const (
 
 // Memory supplies zeroed blocks outside the Go heap. Package offheap has one.
 type Memory = slab.Memory
+
+// Scale makes a cache that is given a share of the keys behave as the whole one
+// would. It has as many pages, each with fewer chunks. An item outside its class's
+// share ages and leaves like the others, and takes no room. The gauges of Stats
+// are scaled back up, and its counters are not.
+//
+//	ChunksPerPage(class int) int           from 1 to the full number
+//	Holds(class int, keyHash uint32) bool  whether a key is in the class's share; see Prefetch for its hash
+type Scale = slab.Scale
 
 // Socket is one connection, whose methods never block:
 //
@@ -62,8 +73,11 @@ type Runtime struct {
 	// only the first KeptValueBytes of a value. Lengths and accounting stay true.
 	ElideValues bool
 	// PageMoveShare, if not 0, is the share of the automover's moves between
-	// classes that are made, for a cache scaled down with a sample of the keys.
+	// classes that are made.
 	PageMoveShare float64
+	// Scale, if not nil, shrinks the pages for a sample of the keys. It needs ElideValues,
+	// and the tasks to be stepped one at a time.
+	Scale Scale
 	// Policy, if not nil, replaces the rebalancer of the Config.
 	Policy policy.Policy
 	// Evictor, if not nil, makes each slab class's eviction policy in place of the Config's.
@@ -77,10 +91,13 @@ type Server struct{ engine *engine.Engine }
 
 // New returns a server whose clock is at 0.
 func New(cfg Config, rt Runtime) (*Server, error) {
+	if rt.Scale != nil && !rt.ElideValues {
+		return nil, errors.New("a Runtime with a Scale must set ElideValues")
+	}
 	inner := engine.Runtime{
 		Memory: rt.Memory, Wake: rt.Wake, Listeners: []Listener{rt.Listener},
 		StartUnixNanos: rt.StartUnixNanos, HashSeed: rt.HashSeed,
-		ElideValues: rt.ElideValues, PageMoveShare: rt.PageMoveShare, Policy: rt.Policy, Evictor: rt.Evictor,
+		ElideValues: rt.ElideValues, PageMoveShare: rt.PageMoveShare, Scale: rt.Scale, Policy: rt.Policy, Evictor: rt.Evictor,
 	}
 	if rt.Observer != nil {
 		inner.Observers = []event.Observer{rt.Observer}

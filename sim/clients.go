@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/sim/internal/sample"
 	"github.com/slablab/slablab/sim/internal/vnet"
 	"github.com/slablab/slablab/sim/play"
 	"github.com/slablab/slablab/traces"
@@ -22,7 +23,8 @@ const (
 // request is a command on its way: waiting as a fill, or in a connection's list.
 type request struct {
 	play.Command
-	next *request
+	next   *request
+	weight sample.Weight
 	// arrivalNanos is when it reaches the server.
 	arrivalNanos int64
 	// movedBytes is the size of the value sent or found.
@@ -92,8 +94,9 @@ func (w *world) prepareClients(connections int, keepValues bool) {
 
 func (c *clients) routeOf(r *request) *route { return &c.routes[r.KeyHash>>32%(1<<routeBits)] }
 
-// play sends commands, each at its time.
-func (w *world) play(ctx context.Context, commands []play.Command) {
+// play sends commands, each at its time. Only a sample's have weights.
+func (w *world) play(ctx context.Context, commands []play.Command, weights []sample.Weight) {
+	var weight sample.Weight
 	for i := 0; i < len(commands) && w.err == nil; i++ {
 		if i%prefetchRows == 0 {
 			w.prefetch(commands[i:])
@@ -102,19 +105,33 @@ func (w *world) play(ctx context.Context, commands []play.Command) {
 		if !command.Continues {
 			w.approach(ctx, command.TimeNanos)
 		}
-		if w.waiting >= maxWaiting {
-			w.serveDownTo(maxWaiting - 1)
-			w.mostHeldNanos = max(w.mostHeldNanos, w.nowNanos-w.originNanos-command.TimeNanos)
+		if weights != nil {
+			if weight = weights[i]; weight.IsGuess && w.sampling.estimate.WasEvicted(weight) {
+				continue
+			}
 		}
-		if command.Op == traces.Flush { // it concerns every key, so nothing may pass it
-			w.drain()
-			w.arrive(command)
-			w.drain()
+		if w.direct {
+			w.serveDirectly(command, weight)
 		} else {
-			w.arrive(command)
+			w.offer(command, weight)
 		}
 	}
 	w.checkHealth(ctx)
+}
+
+// offer sends a command as soon as the server may have it.
+func (w *world) offer(command *play.Command, weight sample.Weight) {
+	if w.waiting >= maxWaiting {
+		w.serveDownTo(maxWaiting - 1)
+		w.mostHeldNanos = max(w.mostHeldNanos, w.nowNanos-w.originNanos-command.TimeNanos)
+	}
+	if command.Op == traces.Flush { // it concerns every key, so nothing may pass it
+		w.drain()
+		w.arrive(command, weight)
+		w.drain()
+	} else {
+		w.arrive(command, weight)
+	}
 }
 
 // prefetch tells the server of the next keys. Finding an item is mostly waiting
@@ -142,13 +159,13 @@ func (w *world) approach(ctx context.Context, traceNanos int64) {
 	w.runUntil(w.originNanos + traceNanos)
 }
 
-func (w *world) arrive(command *play.Command) {
+func (w *world) arrive(command *play.Command, weight sample.Weight) {
 	r := w.spare
 	if r == nil {
 		r = new(request)
 	}
 	w.spare = r.next
-	r.Command, r.fill, r.warmup = *command, false, !w.counting
+	r.Command, r.weight, r.fill, r.warmup = *command, weight, false, !w.counting
 	r.Key = r.keyStorage[:copy(r.keyStorage[:], command.Key)]
 	w.waiting++
 	if w.routeOf(r).fills > 0 {
@@ -211,8 +228,11 @@ func (w *world) complete(r *request, worker int, repliedNanos int64) {
 	w.routeOf(r).unserved--
 	receivedNanos := repliedNanos + w.cost.travelNanos()
 	w.digest.addReply(receivedNanos, r.status)
+	if w.sampling != nil && !r.fill {
+		w.sampling.estimate.Add(r.weight, r.status == server.Found)
+	}
 	// A request of the warm-up that is served after it counts nowhere.
-	if open := &w.ledger.open; r.warmup == open.Warmup {
+	if open := &w.ledger.open; r.warmup == open.Warmup && !r.weight.IsExtra {
 		open.Latency[r.Op].Add(receivedNanos - r.arrivalNanos)
 		if r.fill {
 			open.Fills++
@@ -220,7 +240,7 @@ func (w *world) complete(r *request, worker int, repliedNanos int64) {
 			open.countRequest(r.Op, r.status, int(r.class))
 		}
 	}
-	if w.events != nil && w.err == nil {
+	if w.events != nil && w.err == nil && !r.weight.IsExtra {
 		w.requestEvent = RequestEvent{
 			Time: time.Duration(r.arrivalNanos - w.originNanos), Latency: time.Duration(receivedNanos - r.arrivalNanos),
 			Warmup: r.warmup, Fill: r.fill, Op: r.Op, Status: r.status, Key: r.Key,

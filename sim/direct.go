@@ -1,10 +1,10 @@
 package sim
 
 import (
-	"context"
 	"math"
 
 	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/sim/internal/sample"
 	"github.com/slablab/slablab/sim/play"
 	"github.com/slablab/slablab/traces"
 )
@@ -17,24 +17,20 @@ var serverOps = [Ops]server.Op{
 	traces.Touch: server.Touch, traces.Gat: server.GetAndTouch, traces.Flush: server.Flush,
 }
 
-// playDirectly serves each command, and its fill, at the moment of its row. No
-// time passes in a request, so the background tasks run only between rows.
-func (w *world) playDirectly(ctx context.Context, commands []play.Command) {
-	for i := 0; i < len(commands) && w.err == nil; i++ {
-		if i%prefetchRows == 0 {
-			w.prefetch(commands[i:])
-		}
-		command := &commands[i]
-		w.approach(ctx, command.TimeNanos)
-		if status := w.serve(command, false); command.Refills && status != server.Found {
-			fill := command.Fill()
-			w.serve(&fill, true)
-		}
+// serveDirectly serves a command, and its fill, at once. No time passes in a
+// request, so the background tasks run only between rows.
+func (w *world) serveDirectly(command *play.Command, weight sample.Weight) {
+	status := w.serve(command, weight, false)
+	if w.sampling != nil {
+		w.sampling.estimate.Add(weight, status == server.Found)
 	}
-	w.checkHealth(ctx)
+	if command.Refills && status != server.Found {
+		fill := command.Fill()
+		w.serve(&fill, weight, true)
+	}
 }
 
-func (w *world) serve(c *play.Command, isFill bool) server.Status {
+func (w *world) serve(c *play.Command, weight sample.Weight, isFill bool) server.Status {
 	r := &w.typed
 	r.Op, r.Key, r.Exptime, r.Number = serverOps[c.Op], c.Key, 0, 0
 	if c.TTLSeconds != 0 {
@@ -55,6 +51,9 @@ func (w *world) serve(c *play.Command, isFill bool) server.Status {
 	reply := w.server.Do(worker, r)
 
 	w.digest.addReply(w.nowNanos, reply.Status)
+	if weight.IsExtra {
+		return reply.Status
+	}
 	if open := &w.ledger.open; isFill {
 		open.Fills++
 	} else {

@@ -3,17 +3,20 @@ package sim
 import (
 	"context"
 	"encoding/binary"
-	"errors"
 	"fmt"
-	"io"
+	"slices"
 	"time"
 
+	"github.com/slablab/slablab/sim/internal/sample"
 	"github.com/slablab/slablab/sim/play"
 	"github.com/slablab/slablab/traces"
 )
 
 const (
-	batchRows       = 2048
+	// readRows stay in the processor's cache while they are planned.
+	readRows = 256
+	// batchRows is enough to pay for waking another thread.
+	batchRows       = 8192
 	batchesInFlight = 4
 
 	maxKeyBytes   = 250
@@ -24,95 +27,73 @@ const (
 	maxSpan = 20 * maxGap
 )
 
-// batch is a run of planned rows. It owns their keys.
+// batch is a run of rows: planned, or for sampled replays sifted. It owns their keys.
 type batch struct {
 	commands []play.Command
+	sifted   []sample.Row
 	keys     []byte
 }
 
-// feed reads, checks, samples and plans the trace on a goroutine of its own.
-// None of that depends on the server, so it takes no part in the order of
-// events. The fields below full belong to that goroutine until full is closed.
+// keep returns a copy of a key that lasts as long as the batch.
+func (b *batch) keep(key []byte) []byte {
+	b.keys = append(b.keys, key...)
+	return b.keys[len(b.keys)-len(key):]
+}
+
+// feed reads, checks and plans the trace. None of that depends on a server, so it
+// has a goroutine of its own and takes no part in the order of events.
 type feed struct {
-	empty, full chan *batch
-
 	reader      traces.Reader
-	script      *play.Script
-	sampler     sampler
 	warmupNanos int64
+	// Sampled replays share the census, and have a script each. Others share the script.
+	census *sample.Census
+	script *play.Script
 
+	space                 [readRows]traces.Request
 	rows                  int64
 	firstNanos, lastNanos int64
 	// countedRows and countedReads are those after the warm-up, sampled or not.
 	countedRows, countedReads int64
-	err                       error
 }
 
-// start begins to fill f.full, which is closed at the end of the trace, on an
-// error or when ctx is done. Batches go back on f.empty.
-func (f *feed) start(ctx context.Context) {
-	f.empty, f.full = make(chan *batch, batchesInFlight), make(chan *batch, batchesInFlight)
-	for range batchesInFlight {
-		f.empty <- new(batch)
-	}
-	go func() {
-		defer close(f.full)
-		f.err = f.run(ctx)
-	}()
-}
-
-func (f *feed) run(ctx context.Context) error {
-	rows := make([]traces.Request, batchRows)
-	for {
-		n, err := f.reader.Read(rows)
-		switch {
-		case ctx.Err() != nil: // Ctrl-C also ends a pipe, which must not pass for the end of the trace
-			return ctx.Err()
-		case errors.Is(err, io.EOF):
-			return nil
-		case err != nil:
+func (f *feed) fill(ctx context.Context, b *batch) error {
+	b.commands, b.sifted, b.keys = b.commands[:0], b.sifted[:0], b.keys[:0]
+	for len(b.commands)+len(b.sifted) < batchRows && ctx.Err() == nil {
+		n, err := f.reader.Read(f.space[:])
+		if err != nil {
 			return err
 		}
-		select {
-		case b := <-f.empty:
-			if err := f.plan(rows[:n], b); err != nil {
-				return err
+		rows := f.space[:n]
+		for i := range rows {
+			if err := f.admit(&rows[i]); err != nil {
+				return fmt.Errorf("request %d of the trace %w", f.rows, err)
 			}
-			f.full <- b
-		case <-ctx.Done():
-			return ctx.Err()
 		}
+		if f.census != nil {
+			f.sift(rows, b)
+		} else {
+			f.plan(rows, b)
+		}
+	}
+	return nil
+}
+
+func (f *feed) plan(rows []traces.Request, b *batch) {
+	from := len(b.commands)
+	b.commands = slices.Grow(b.commands, len(rows))[:from+len(rows)]
+	for i := range rows {
+		c := &b.commands[from+i]
+		f.script.Plan(&rows[i], c)
+		c.Key = b.keep(c.Key)
 	}
 }
 
-func (f *feed) plan(rows []traces.Request, b *batch) error {
-	keyBytes := 0
-	for i := range rows {
-		keyBytes += min(len(rows[i].Key), maxKeyBytes)
+func (f *feed) sift(rows []traces.Request, b *batch) {
+	from := len(b.sifted)
+	b.sifted = f.census.Sift(b.sifted, rows)
+	for i := from; i < len(b.sifted); i++ {
+		b.sifted[i].Key = b.keep(b.sifted[i].Key)
 	}
-	if cap(b.keys) < keyBytes {
-		b.keys = make([]byte, 0, keyBytes+keyBytes/4)
-	}
-	if cap(b.commands) < len(rows) {
-		b.commands = make([]play.Command, len(rows))
-	}
-	keys, commands, planned := b.keys[:0], b.commands[:len(rows)], 0
-	for i := range rows {
-		row := &rows[i]
-		if err := f.admit(row); err != nil {
-			return fmt.Errorf("request %d of the trace %w", f.rows, err)
-		}
-		if f.sampler.share != 0 && !f.sampler.keeps(row) {
-			continue
-		}
-		c := &commands[planned]
-		f.script.Plan(row, c)
-		keys = append(keys, row.Key...)
-		c.Key = keys[len(keys)-len(row.Key):]
-		planned++
-	}
-	b.commands = commands[:planned]
-	return nil
 }
 
 // admit checks and counts a row, and makes its time count from the first row's.

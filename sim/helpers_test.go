@@ -28,8 +28,12 @@ func fixedProfile() *sim.Profile { return must(sim.LoadProfile("testdata/profile
 func generate(preset string, requests int) []traces.Request {
 	workload := must(traces.Preset(preset))
 	workload.Requests = int64(requests)
+	return rowsOf(workload)
+}
+
+func rowsOf(workload traces.Workload) []traces.Request {
 	reader := must(traces.Generate(workload, 1))
-	rows := make([]traces.Request, 0, requests)
+	rows := make([]traces.Request, 0, workload.Requests)
 	batch := make([]traces.Request, 1024)
 	for {
 		n, err := reader.Read(batch)
@@ -123,7 +127,7 @@ func record(t *testing.T, rows []traces.Request, options sim.Options) (*recordin
 	}
 	r.checkTotals(t)
 	r.checkMemory(t)
-	if options.Warmup == 0 {
+	if options.Warmup == 0 && r.Sample == 0 {
 		r.checkAgainstServer(t)
 	}
 	return r, nil

@@ -62,9 +62,12 @@ type Options struct {
 	// and the cost model. It is several times faster, and gives no latency.
 	// KeepValues has no effect on it.
 	Direct bool
-	// Sample, if between 0 and 1, replays that share of the keys, with memory and
-	// the pace of page moves scaled to match.
+	// Sample, if between 0 and 1, replays that share of the keys, in as many pages
+	// that each hold that share of their chunks. It also replays the hottest keys,
+	// and a greater share of large items. KeepValues has no effect on it.
 	Sample float64
+	// SampleSeed picks the keys of the sample. Runs to be compared should share it.
+	SampleSeed uint64
 
 	// Warmup is the start of the trace that fills the cache and is not counted.
 	Warmup time.Duration
@@ -88,6 +91,8 @@ func (o *Options) check() error {
 		return errors.New("unknown fill policy: use FillMiss or FillNone")
 	case !(o.Sample >= 0 && o.Sample <= 1):
 		return fmt.Errorf("the sample is %v; give the share of the keys to replay, between 0 and 1", o.Sample)
+	case connectionsFor(o.Server) < 1:
+		return fmt.Errorf("-c %d leaves no room for a connection; raise it", o.Server.MaxConnections())
 	}
 	if o.Profile != nil {
 		if err := o.Profile.check(); err != nil {
@@ -95,6 +100,25 @@ func (o *Options) check() error {
 		}
 	}
 	return checkInterval(o.Interval)
+}
+
+// checkAgreesWith checks that two replays can share a feed.
+func (o *Options) checkAgreesWith(first *Options) error {
+	switch {
+	case o.Warmup != first.Warmup || o.script() != first.script():
+		return errors.New("differs from the first in Warmup, Fill, FillTTL or -c")
+	case o.isSampled() != first.isSampled():
+		return errors.New("and the first are not both sampled")
+	case o.isSampled() && (o.SampleSeed != first.SampleSeed || (o.Start == nil) != (first.Start == nil)):
+		return errors.New("differs from the first in SampleSeed, or in having a Start")
+	}
+	return nil
+}
+
+func (o *Options) isSampled() bool { return o.Sample > 0 && o.Sample < 1 }
+
+func (o *Options) script() play.Options {
+	return play.Options{Fill: o.Fill, FillTTL: o.FillTTL, Connections: connectionsFor(o.Server)}
 }
 
 func checkInterval(interval time.Duration) error {

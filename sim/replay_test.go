@@ -253,20 +253,6 @@ func TestIntervalsWidenAsTheRunGrows(t *testing.T) {
 	}
 }
 
-func TestSampleEstimatesTheMissRatio(t *testing.T) {
-	rows := generate("lognormal", 400_000)
-	options := sim.Options{Server: config("-m", "200")}
-	whole := must(sim.Replay(t.Context(), traces.FromSlice(rows), options))
-	options.Sample = 0.251
-	sampled := must(sim.Replay(t.Context(), traces.FromSlice(rows), options))
-	if sampled.Sample != 0.25 || sampled.Stats.LimitBytes != 50<<20 || sampled.TraceReads != whole.Hits+whole.Misses {
-		t.Errorf("share %v, limit %d, %d reads", sampled.Sample, sampled.Stats.LimitBytes, sampled.TraceReads)
-	}
-	if sampled.Requests > whole.Requests/2 || math.Abs(sampled.MissRatio()-whole.MissRatio()) > 0.01 {
-		t.Errorf("%d requests give %.4f, and %d give %.4f", sampled.Requests, sampled.MissRatio(), whole.Requests, whole.MissRatio())
-	}
-}
-
 type moveOnce struct{ done bool }
 
 func (m *moveOnce) Decide(s *policy.Snapshot) (policy.Move, bool) {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/sim/internal/sample"
 	"github.com/slablab/slablab/traces"
 )
 
@@ -24,18 +25,23 @@ type Result struct {
 	// Direct is Options.Direct. It leaves every latency histogram empty.
 	Direct bool
 
-	// Sample is the share of the keys that was replayed, or 0 for all. It is
-	// Options.Sample, adjusted so that the scaled memory is a whole number of pages.
+	// Sample is Options.Sample, or 0 if every key was replayed. The Tally is that
+	// share of the trace's. The pages, chunks, items and bytes of Stats estimate the
+	// whole server's, and its counters are of all that was replayed.
 	Sample float64
+	// Replayed is the share of the trace's requests that a sampled run replayed,
+	// those of hot keys and large items included, or 0 if it is not sampled.
+	Replayed float64
 	// TraceReads counts the reads after the warm-up, those left out by Sample too.
 	TraceReads int64
 	// Warnings say, in plain words, why the result might mislead.
 	Warnings []string
+
+	estimate sample.Ratio
 }
 
 // MissRatio returns misses over reads, or 0 if there were none. For a sampled run
-// it estimates the whole trace's, from the misses alone: whether a few hot keys
-// fall in the sample sways its reads, and hardly its misses.
+// it estimates the whole trace's, more closely than the Tally can.
 func (r *Result) MissRatio() float64 {
 	switch {
 	case r.TraceReads == 0:
@@ -43,7 +49,16 @@ func (r *Result) MissRatio() float64 {
 	case r.Sample == 0:
 		return float64(r.Misses) / float64(r.TraceReads)
 	}
-	return min(float64(r.Misses)/r.Sample/float64(r.TraceReads), 1)
+	return r.estimate.Value
+}
+
+// MissRatioRange returns bounds that hold the miss ratio of a replay of every key
+// at least 9 times in 10. They are equal if the run was not sampled.
+func (r *Result) MissRatioRange() (low, high float64) {
+	if r.Sample == 0 {
+		return r.MissRatio(), r.MissRatio()
+	}
+	return r.estimate.Low, r.estimate.High
 }
 
 // Interval is one stretch of a run. A stretch in which nothing happened is left out.

@@ -5,7 +5,6 @@ import (
 	"iter"
 
 	"github.com/slablab/slablab/server"
-	"github.com/slablab/slablab/traces"
 )
 
 // Start is what the cache holds at the trace's first row.
@@ -19,7 +18,7 @@ type Start struct {
 }
 
 // restore gives the server its start, as the first row is about to arrive.
-func (w *world) restore(start *Start, keys sampler) {
+func (w *world) restore(start *Start) {
 	w.runUntil(w.originNanos)
 	w.server.Restore(start.Pages, func(yield func(*server.Resident) bool) {
 		for r := range start.Residents {
@@ -27,7 +26,7 @@ func (w *world) restore(start *Start, keys sampler) {
 				w.fail(fmt.Errorf("the start holds the key %.40q with a value of %d bytes; a key has 1 to %d bytes", r.Key, r.ValueBytes, maxKeyBytes))
 				return
 			}
-			if (keys.share == 0 || keys.keeps(&traces.Request{Key: r.Key})) && !yield(r) {
+			if (w.sampling == nil || w.sampling.scale.Reaches(r.Key, uint32(r.ValueBytes))) && !yield(r) {
 				return
 			}
 		}

@@ -48,6 +48,9 @@ type world struct {
 	// direct says that requests bypass the clients, each as typed.
 	direct bool
 	typed  server.Request
+	// sampling is nil if every key is replayed.
+	sampling *sampling
+	start    *Start
 
 	ledger      *ledger
 	digest      digest
@@ -63,7 +66,10 @@ type world struct {
 	err error
 }
 
-func newWorld(options *Options, connections int) (*world, error) {
+func newWorld(options Options) (_ *world, err error) {
+	if options.Server, err = forReplay(options.Server); err != nil {
+		return nil, err
+	}
 	profile := options.Profile
 	if profile == nil {
 		profile = DefaultProfile()
@@ -73,22 +79,24 @@ func newWorld(options *Options, connections int) (*world, error) {
 	w := &world{
 		cost: newCostModel(profile, options.Seed), originNanos: random.Below(int64(maxUptime)),
 		busyUntilNanos: make([]int64, workers), dispatcherTask: workers,
-		events: options.Events, direct: options.Direct, warmupNanos: int64(options.Warmup),
+		events: options.Events, direct: options.Direct, start: options.Start, warmupNanos: int64(options.Warmup),
 	}
 	if options.Uptime > 0 {
 		w.originNanos = int64(options.Uptime)
 	}
-	w.prepareClients(connections, options.KeepValues)
+	w.prepareClients(connectionsFor(options.Server), options.KeepValues && !options.Direct && !options.isSampled())
 	runtime := server.Runtime{
 		Memory: offheap.Memory{HugePages: true}, Wake: w.wake, Observer: w, Listener: &w.listener,
 		StartUnixNanos: startUnixSeconds*int64(time.Second) + random.Below(int64(time.Second)),
-		ElideValues:    !options.KeepValues || options.Direct, PageMoveShare: options.Sample,
-		Evictor: options.Evictor,
+		ElideValues:    !w.keepValues, Evictor: options.Evictor,
+	}
+	if options.isSampled() {
+		w.sampling = newSampling(&options)
+		runtime.Scale = w.sampling.scale
 	}
 	if options.Policy != nil {
 		runtime.Policy = options.Policy()
 	}
-	var err error
 	if w.server, err = server.New(options.Server, runtime); err != nil {
 		return nil, err
 	}
@@ -242,10 +250,15 @@ func (w *world) Observe(e *server.Event) {
 	case server.RequestEvent:
 		w.answer(e)
 	case server.StoreEvent:
-		w.ledger.open.countStore(e)
+		if w.sampling.tallies(e.Key) {
+			w.ledger.open.countStore(e)
+		}
 	case server.DepartureEvent:
-		w.ledger.open.countDeparture(e)
 		w.digest.addDeparture(w.nowNanos, e)
+		if !w.sampling.tallies(e.Key) {
+			return
+		}
+		w.ledger.open.countDeparture(e)
 		if w.events != nil && w.err == nil {
 			w.departureEvent = DepartureEvent{
 				Time: w.elapsed(), Warmup: w.ledger.open.Warmup, Cause: e.Cause, Key: e.Key, Class: e.Class,

@@ -44,6 +44,10 @@ type Class struct {
 	Evictions, FailedStores int64
 	// Hits counts all hits, and ColdHits those on COLD items.
 	Hits, ColdHits int64
+
+	// Share is the part of the class's keys that a KeyWatcher hears of. It is below 1
+	// in a sampled replay, where the counts above are estimates for all the keys.
+	Share float64
 }
 
 // KeyWatcher is implemented by policies that follow single keys, known by their

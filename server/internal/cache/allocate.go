@@ -47,15 +47,14 @@ func (s *Session) Allocate(key Key, clientFlags, expiry uint32, valueBytes int) 
 	}
 
 	k.mu.Lock()
-	it := s.takeChunk(k)
-	if it == nil || !k.chunks.Fill(it, shape, len(key.Bytes), valueBytes) {
+	it := s.takeChunk(k, key.hash)
+	if it == nil || !k.chunks.Fill(it, shape, key.hash, len(key.Bytes), valueBytes) {
 		s.unlockClass(k)
 		lru.mu.Lock()
 		lru.counts.FailedStores++
 		lru.mu.Unlock()
 		return Upload{}, event.NoMemory
 	}
-	it.Hash = key.hash
 	s.unlockClass(k)
 
 	it.Refs.Store(1)
@@ -67,9 +66,13 @@ func (s *Session) Allocate(key Key, clientFlags, expiry uint32, valueBytes int) 
 
 // takeChunk returns an empty chunk of k, or nil. The caller holds k's lock, and
 // ends with unlockClass.
-func (s *Session) takeChunk(k *class) *item.Item {
-	order := s.cache.order
-	for range allocationRounds {
+func (s *Session) takeChunk(k *class, keyHash uint32) *item.Item {
+	if k.chunks.IsGuest(keyHash) {
+		return s.takeGuestChunk(k)
+	}
+	// The eviction of a guest frees no chunk, and so uses up no round.
+	order, guests := s.cache.order, k.guests()
+	for round := int64(0); round < allocationRounds || round < allocationRounds+guests-k.guests(); round++ {
 		order.beforeTaking(s, k)
 		s.settle(k)
 		if k.chunks.FreeChunks() > 0 || s.cache.grow(k) {
@@ -136,7 +139,7 @@ func (s *Session) addPiece(u *Upload, wantedBytes int) bool {
 func (s *Session) addPieceFrom(k *class, u *Upload, length int) bool {
 	k.mu.Lock()
 	defer s.unlockClass(k)
-	piece := s.takeChunk(k)
+	piece := s.takeChunk(k, u.Item.Hash)
 	if piece == nil {
 		return false
 	}

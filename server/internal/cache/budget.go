@@ -51,7 +51,7 @@ func (k *class) budgetFor(pages int) int64 {
 	if k.budgeter == nil || pages == 0 {
 		return 0
 	}
-	return max(k.budgeter.BudgetBytes(int64(pages)*int64(k.chunks.ChunksPerPage)), 0)
+	return max(k.budgeter.BudgetBytes(int64(pages)*int64(k.chunks.FullChunksPerPage())), 0)
 }
 
 func (b *budget) pagesFor(evictorBytes int64) int {

@@ -75,8 +75,10 @@ type Env struct {
 	// TakenBytes of the memory limit count as used from the start.
 	TakenBytes int64
 	// PageMoveShare, if not 0, is the share of the automover's moves between
-	// classes that are made. A replay of a sample of the keys sets it.
+	// classes that are made.
 	PageMoveShare float64
+	// Scale, if not nil, shrinks the pages for a sample of the keys.
+	Scale slab.Scale
 	// Policy, if not nil, replaces the rebalancer of the settings.
 	Policy policy.Policy
 	// Evictor, if not nil, makes each class's eviction policy in place of the settings'.
@@ -133,6 +135,7 @@ func New(cfg settings.Settings, env Env) (*Cache, error) {
 		itemMaxBytes: cfg.ItemMaxBytes, chunkMaxBytes: cfg.ChunkMaxBytes,
 		evict: cfg.Evict, growHash: !cfg.NoHashExpand, release1645: cfg.Release == settings.Release1645,
 	}
+	c.store.Scale = env.Scale
 	if cfg.CAS {
 		c.shape |= item.HasCAS
 	}

@@ -30,12 +30,17 @@ type class struct {
 
 	budgeter    policy.Budgeter // nil unless the eviction policy has memory of its own
 	budgetBytes int64
+
+	evictions scaledEvictions
+	// guestTurn is how far page moves have got through the guests, in 65,536ths of a chunk.
+	guestTurn int64
 }
 
 // lruList is ordered by arrival, newest at the head.
 type lruList struct {
 	item.List
-	bytes int64
+	// bytes leaves out the guests of a scaled cache, which are among Count.
+	bytes, guests int64
 	// cursors holds the next item of each walk towards the head.
 	cursors [walks]*item.Item
 }
@@ -44,7 +49,7 @@ func (k *class) push(it *item.Item, list int) {
 	it.SetList(list)
 	l := &k.lists[list]
 	l.PushHead(it)
-	l.bytes += int64(it.Size())
+	k.weigh(l, it, 1)
 }
 
 // pushBeside lists it as next newer than old, so that it takes the place that old is about to leave.
@@ -52,14 +57,14 @@ func (k *class) pushBeside(old, it *item.Item) {
 	it.SetList(old.List())
 	l := &k.lists[old.List()]
 	l.InsertBefore(old, it)
-	l.bytes += int64(it.Size())
+	k.weigh(l, it, 1)
 }
 
 func (k *class) remove(it *item.Item) {
 	l := &k.lists[it.List()]
 	l.moveCursors(it, it.Prev.Get())
 	l.Remove(it)
-	l.bytes -= int64(it.Size())
+	k.weigh(l, it, -1)
 }
 
 // move puts an item at the head of a list, with ACTIVE cleared.

@@ -238,6 +238,7 @@ func (m *mover) begin() bool {
 
 func (m *mover) finish() {
 	c, job := m.cache, &m.job
+	m.dropGuests()
 	job.source.mu.Lock()
 	if job.spare != nil {
 		job.source.chunks.Free(job.spare)

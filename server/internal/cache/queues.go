@@ -180,7 +180,7 @@ func (q *policyQueues) makeRoom(s *Session, k *class) bool {
 // that is not locked already, or failing that of another queue.
 func (q *policyQueues) candidate(c *Cache, k *class) (*item.Item, *sync.Mutex) {
 	l := &k.lists
-	first := listOf(q.classes[k.chunks.ID].Next(policy.Lengths{l[hot].Count, l[warm].Count, l[cold].Count}))
+	first := listOf(q.classes[k.chunks.ID].Next(policy.Lengths{l[hot].members(), l[warm].members(), l[cold].members()}))
 	for i := range temp {
 		list := &l[(first+i)%temp]
 		it := list.atHand()

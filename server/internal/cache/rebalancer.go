@@ -192,11 +192,12 @@ func (r *rebalancer) look(nowNanos int64) *policy.Snapshot {
 			Items: k.items(), ColdItems: k.lists[cold].Count, TailAgeSeconds: c.order.victimAge(k, now),
 			Evictions: k.counts.Departures[event.Evicted], FailedStores: k.counts.FailedStores,
 		}
-		k.mu.Unlock()
 		if r.custom != nil {
 			hits := c.hitsOf(view.ID)
 			view.Hits, view.ColdHits = hits[hot]+hits[warm]+hits[cold]+hits[temp], hits[cold]
 		}
+		k.scaleUpView(view)
+		k.mu.Unlock()
 	}
 	return s
 }

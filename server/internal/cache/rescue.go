@@ -148,8 +148,7 @@ func (m *mover) rescue(chunk *item.Item) bool {
 		job.counts.ChunkRescues++
 		return true
 	}
-	filled := k.chunks.Fill(spare, chunk.Shape&^item.Spilled, chunk.KeyBytes(), chunk.ValueBytes())
-	spare.Hash = chunk.Hash
+	filled := k.chunks.Fill(spare, chunk.Shape&^item.Spilled, chunk.Hash, chunk.KeyBytes(), chunk.ValueBytes())
 	k.mu.Unlock()
 	if filled {
 		m.transplant(chunk, spare)

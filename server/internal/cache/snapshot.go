@@ -65,6 +65,7 @@ func (c *Cache) classStats(k *class, s *ClassStats) (totalItems int64) {
 	s.HotAgeSeconds, s.WarmAgeSeconds, s.TailAgeSeconds = l[hot].tailAge(now), l[warm].tailAge(now), c.order.victimAge(k, now)
 	s.HotHits, s.WarmHits, s.ColdHits, s.TempHits = hits[hot], hits[warm], hits[cold], hits[temp]
 	s.Hits = s.HotHits + s.WarmHits + s.ColdHits + s.TempHits
+	k.scaleUpStats(s)
 	return k.totalItems
 }
 

@@ -56,7 +56,7 @@ func New(cfg settings.Settings, rt Runtime) (*Engine, error) {
 		Memory: rt.Memory, Events: s.Events, FirstSource: firstSource,
 		Wake:           func(task cache.Task) { rt.Wake(firstSource + int(task)) },
 		StartUnixNanos: rt.StartUnixNanos, HashSeed: rt.HashSeed, TakenBytes: rt.Host.TakenBytes,
-		ElideValues: rt.ElideValues, PageMoveShare: rt.PageMoveShare, Policy: rt.Policy, Evictor: rt.Evictor,
+		ElideValues: rt.ElideValues, PageMoveShare: rt.PageMoveShare, Scale: rt.Scale, Policy: rt.Policy, Evictor: rt.Evictor,
 	})
 	if err != nil {
 		return nil, err

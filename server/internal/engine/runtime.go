@@ -24,9 +24,10 @@ type Runtime struct {
 
 	StartUnixNanos int64
 	HashSeed       uint64
-	// ElideValues, PageMoveShare, Policy and Evictor are those of cache.Env.
+	// ElideValues, PageMoveShare, Scale, Policy and Evictor are those of cache.Env.
 	ElideValues   bool
 	PageMoveShare float64
+	Scale         slab.Scale
 	Policy        policy.Policy
 	Evictor       func() policy.Evictor
 

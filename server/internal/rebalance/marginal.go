@@ -1,6 +1,7 @@
 package rebalance
 
 import (
+	"cmp"
 	"math"
 	"sync/atomic"
 	"unsafe"
@@ -165,7 +166,7 @@ func (m *MarginalHits) gather(s *policy.Snapshot) {
 		evidence.cold.hits += float64(class.ColdHits - evidence.seen.ColdHits)
 		evidence.cold.pageSeconds += float64(float64(class.ColdItems) * seconds / perPage)
 		evidence.seen = *class
-		queue.resize(int(float64(shadowPages(class))*perPage), m.capacity()/2/inUse)
+		queue.resize(int(float64(shadowPages(class))*perPage*cmp.Or(class.Share, 1)), m.capacity()/2/inUse)
 	}
 }
 

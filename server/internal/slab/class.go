@@ -24,11 +24,18 @@ type Class struct {
 	store                 *Store
 	pages                 []Page // oldest first
 	pageCount             atomic.Int32
+
+	scale      Scale // nil for a whole cache
+	guests     []*item.Item
+	freeGuests item.List
 }
 
 // Init makes c the empty class of the given number and chunk size.
 func (c *Class) Init(store *Store, id, chunkBytes int) {
 	c.store, c.ID, c.ChunkBytes, c.ChunksPerPage = store, id, chunkBytes, PageBytes/chunkBytes
+	if c.scale = store.Scale; c.scale != nil {
+		c.ChunksPerPage = min(max(c.scale.ChunksPerPage(id), 1), c.ChunksPerPage)
+	}
 	c.slotBytes, c.blockBytes = chunkBytes, PageBytes
 	if store.elide {
 		c.slotBytes = min(chunkBytes, elidedSlotBytes)
@@ -102,12 +109,13 @@ func (c *Class) addPage(page Page) bool {
 
 // Fill makes an empty chunk the start of an item, its body undefined. It fails,
 // freeing the chunk, only if the runtime has no memory for a spilled body.
-func (c *Class) Fill(chunk *item.Item, shape item.Shape, keyBytes, valueBytes int) bool {
+func (c *Class) Fill(chunk *item.Item, shape item.Shape, keyHash uint32, keyBytes, valueBytes int) bool {
 	chunk.Begin(shape, keyBytes, valueBytes)
+	chunk.Hash = keyHash
 	if bodyBytes := chunk.BodyBytes(); chunk.BodyOffset()+bodyBytes > c.slotBytes {
 		block := c.store.takeSpill(bodyBytes)
 		if block == nil {
-			c.pushFree(chunk)
+			c.giveBack(chunk)
 			return false
 		}
 		chunk.Spill(block)
@@ -118,6 +126,9 @@ func (c *Class) Fill(chunk *item.Item, shape item.Shape, keyBytes, valueBytes in
 
 // Account adds (sign 1) or subtracts (sign -1) a filled chunk's bytes.
 func (c *Class) Account(chunk *item.Item, sign int) {
+	if c.IsGuest(chunk.Hash) {
+		return
+	}
 	key, value, overhead := chunk.Parts()
 	c.KeyBytes += int64(sign * key)
 	c.ValueBytes += int64(sign * value)
@@ -130,7 +141,16 @@ func (c *Class) Free(chunk *item.Item) {
 	if chunk.Is(item.Spilled) {
 		c.store.freeSpill(chunk.Body(), chunk.BodyBytes())
 	}
-	c.pushFree(chunk)
+	c.giveBack(chunk)
+}
+
+func (c *Class) giveBack(chunk *item.Item) {
+	if c.IsGuest(chunk.Hash) && chunk.Is(item.Whole|item.Piece) {
+		chunk.Reset(c.ID, item.Free)
+		c.freeGuests.PushHead(chunk)
+	} else {
+		c.pushFree(chunk)
+	}
 }
 
 func (c *Class) pushFree(chunk *item.Item) {

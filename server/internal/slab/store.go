@@ -28,6 +28,9 @@ const (
 //
 // Its lock is taken last: callers may hold a class lock.
 type Store struct {
+	// Scale, if any, is set before the first Class.Init.
+	Scale Scale
+
 	memory Memory
 	elide  bool
 

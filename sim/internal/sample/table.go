@@ -1,0 +1,95 @@
+package sample
+
+import (
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/slablab/slablab/server/offheap"
+)
+
+// bucketBits makes room for 786,432 keys in 16 MiB. A trace with many more has
+// a sample large enough to need little help.
+const (
+	bucketBits = 18
+	bucketKeys = 3
+)
+
+// use is what has become of an item since it was stored. The LRU tells these apart.
+type use uint8
+
+const (
+	written use = iota
+	fetched
+	reused
+	uses
+)
+
+// key is what the census remembers of one key.
+type key struct {
+	// seenRead is the table's clock at the key's last row.
+	seenRead uint32
+	// expirySecond is 0 for a key that has no item.
+	expirySecond uint32
+	// ttlSeconds is that of its last write.
+	ttlSeconds     uint32
+	tag            uint16
+	least, most    size
+	heat           uint8
+	use            use
+	isHot, inDoubt bool
+}
+
+// bucket is one cache line.
+type bucket struct {
+	keys [bucketKeys]key
+	_    uint32
+}
+
+// table remembers the keys seen last. It tells them apart by 33 bits of their hash.
+type table struct {
+	buckets *[1 << bucketBits]bucket
+	block   []byte
+	// clock counts the trace's reads.
+	clock        uint32
+	hasForgotten bool
+}
+
+var memory = offheap.Memory{HugePages: true}
+
+func (t *table) open() (err error) {
+	if t.block, err = memory.Map(int(unsafe.Sizeof(*t.buckets))); err == nil {
+		t.buckets = (*[1 << bucketBits]bucket)(unsafe.Pointer(&t.block[0]))
+	}
+	return err
+}
+
+func (t *table) close() { memory.Unmap(t.block) }
+
+// bucket uses none of the bits that make a key's rank.
+func (t *table) bucket(hash uint64) *bucket { return &t.buckets[hash>>(64-bucketBits)] }
+
+// prefetch waits for the memory of many buckets at once.
+func (t *table) prefetch(hashes []uint64) {
+	for _, hash := range hashes {
+		atomic.LoadUint32(&t.bucket(hash).keys[0].seenRead)
+	}
+}
+
+// find returns a hash's key, which it makes if need be in place of its bucket's oldest.
+func (t *table) find(hash uint64) (k *key, isNew bool) {
+	keys, tag := &t.bucket(hash).keys, uint16(hash>>30)|1
+	for i := range keys {
+		if keys[i].tag == tag {
+			return &keys[i], false
+		}
+	}
+	k = &keys[0]
+	for i := 1; i < len(keys) && k.tag != 0; i++ {
+		if other := &keys[i]; other.tag == 0 || t.clock-other.seenRead > t.clock-k.seenRead {
+			k = other
+		}
+	}
+	t.hasForgotten = t.hasForgotten || k.tag != 0
+	*k = key{tag: tag, seenRead: t.clock}
+	return k, true
+}
