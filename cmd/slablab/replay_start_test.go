@@ -28,11 +28,7 @@ func writeWarmSnapshot(t *testing.T, path string, firstKey int, anonymize *trace
 	for i := range items {
 		noError(t, w.Write(snapshot.Item{Key: warmKey(firstKey + i), LastAccessUnix: now - int64(i/100), ItemBytes: warmItemBytes, Class: 1, Fetched: i%2 == 0}))
 	}
-	slabs := map[string]string{"total_malloced": "4194304"}
-	for id, chunkBytes := 1, 2000; chunkBytes < 512<<10; id, chunkBytes = id+1, 2*chunkBytes {
-		slabs[fmt.Sprint(id, ":chunk_size")], slabs[fmt.Sprint(id, ":total_pages")] = fmt.Sprint(chunkBytes), "0"
-	}
-	slabs["1:total_pages"] = "4"
+	slabs := map[string]string{"total_malloced": "4194304", "1:chunk_size": "2000", "1:total_pages": "4"}
 	noError(t, w.Close(snapshot.Header{
 		Version: "1.6.45", TimeUnix: now, Warnings: []string{"the dump was cut short"}, Slabs: slabs,
 		Settings: map[string]string{"maxbytes": "4194304", "num_threads": "2"}, Items: map[string]string{"items:1:evicted": "100000"},
@@ -65,7 +61,7 @@ func TestASnapshotGivesTheItemsAndTheDefaults(t *testing.T) {
 	const replay = "replay t.trace --start-from s.snapshot"
 	same := resultOf[analysis.Summary](t, dir, replay)
 	flags := strings.Join(same.Flags, " ")
-	if same.Release != "1.6.45" || same.LimitMaxbytes != 4<<20 || !strings.Contains(flags, "slab_sizes=2000-4000-") || same.MissRatioRange != nil {
+	if same.Release != "1.6.45" || same.LimitMaxbytes != 4<<20 || !strings.Contains(flags, "slab_sizes=2000") || same.MissRatioRange != nil {
 		t.Errorf("the server's own settings are %s, with the range %v", flags, same.MissRatioRange)
 	}
 	if cold := resultOf[analysis.Summary](t, dir, "replay t.trace "+flags); same.MissRatio > cold.MissRatio-0.05 {

@@ -50,36 +50,60 @@ func (b *Batch) Judge(ctx context.Context, stage string, trial Trial, contests .
 	if err := b.Play(ctx, stage, runs); err != nil {
 		return nil, err
 	}
-	judged, rivals := make([][]results.Setting, len(contests)), map[*results.Setting][]*Run{}
-	runs = nil
+	judged := make([][]results.Setting, len(contests))
+	var matches []*match
 	for i, c := range contests {
 		judged[i] = b.settingsOf(trial, c)
+		baseline := judged[i][0]
 		for k := range judged[i] {
-			if rival, needed := c.withPagesOf(judged[i][k], judged[i][0]); needed {
-				rivals[&judged[i][k]] = b.Runs(trial, rival)
-				runs = append(runs, rivals[&judged[i][k]]...)
+			if s := &judged[i][k]; s.MissRatio.Mean < baseline.MissRatio.Mean {
+				matches = append(matches, &match{setting: s, rival: c.Baseline, rivalPages: baseline.TotalPages})
 			}
 		}
 	}
-	if err := b.Play(ctx, stage+" at equal memory", runs); err != nil {
-		return nil, err
-	}
-	for setting, runs := range rivals {
-		rival := settingOf(runs)
-		setting.EqualMemory = &results.EqualMemory{MemoryBytes: runs[0].Config.MemoryBytes(), TotalPages: rival.TotalPages, MissRatio: rival.MissRatio}
-	}
-	return judged, nil
+	return judged, b.equalize(ctx, stage+" at equal memory", trial, matches)
 }
 
-// withPagesOf returns the baseline with as much real memory as s holds, if that could explain a lead.
-func (c Contest) withPagesOf(s, baseline results.Setting) (_ server.Config, needed bool) {
-	allowed := max(baseline.TotalPages, c.Baseline.MemoryBytes()/results.MiB)
-	extra := s.TotalPages - allowed
-	if extra*overdraftShare <= allowed || s.MissRatio.Mean >= baseline.MissRatio.Mean {
-		return c.Baseline, false
+// match is a setting that leads, and the baseline on its way to as many pages.
+type match struct {
+	setting    *results.Setting
+	rival      server.Config
+	rivalPages int64
+}
+
+// raise adds the pages that the rival lacks to its -m, and reports whether it lacked any.
+func (m *match) raise() bool {
+	allowed := max(m.rivalPages, m.rival.MemoryBytes()/results.MiB)
+	lacking := m.setting.TotalPages - allowed
+	if lacking*overdraftShare <= allowed {
+		return false
 	}
-	rival, err := c.Baseline.With(results.MemoryFlag(c.Baseline.MemoryBytes() + extra*results.MiB)...)
-	return rival, err == nil
+	raised, err := m.rival.With(results.MemoryFlag(m.rival.MemoryBytes() + lacking*results.MiB)...)
+	m.rival = raised
+	return err == nil
+}
+
+// equalize takes several rounds where the baseline has first pages beyond -m too,
+// since more memory pays for those first. Each brings -m nearer to the setting's
+// pages, where it must end.
+func (b *Batch) equalize(ctx context.Context, stage string, trial Trial, matches []*match) error {
+	for {
+		if matches = slices.DeleteFunc(matches, func(m *match) bool { return !m.raise() }); len(matches) == 0 {
+			return nil
+		}
+		var runs []*Run
+		for _, m := range matches {
+			runs = append(runs, b.Runs(trial, m.rival)...)
+		}
+		if err := b.Play(ctx, stage, runs); err != nil {
+			return err
+		}
+		for _, m := range matches {
+			rival := settingOf(b.Runs(trial, m.rival))
+			m.rivalPages = rival.TotalPages
+			m.setting.EqualMemory = &results.EqualMemory{MemoryBytes: m.rival.MemoryBytes(), TotalPages: rival.TotalPages, MissRatio: rival.MissRatio}
+		}
+	}
 }
 
 func (b *Batch) settingsOf(trial Trial, c Contest) (settings []results.Setting) {
@@ -89,16 +113,24 @@ func (b *Batch) settingsOf(trial Trial, c Contest) (settings []results.Setting) 
 		if s.Current = i == 0 && c.Current; s.Current {
 			s.Label = strings.TrimSuffix(s.Label, " (defaults)") + " (current)"
 		}
-		// Classes that a server already has are faulted only for a gap.
-		if s.Risk = classes.Gap(config); i > 0 && s.Risk == "" {
+		if s.Risk = b.riskOfClasses(config, c.Baseline); i > 0 && s.Risk == "" {
 			s.Risk = diagnose.NewFailure(s.Diagnoses, settings[0].Diagnoses)
-			if s.Risk == "" && !slices.Equal(config.ChunkSizes(), c.Baseline.ChunkSizes()) {
-				s.Risk = classes.Risk(config, b.Sizes(b.Survey, config))
-			}
 		}
 		settings = append(settings, s)
 	}
 	return settings
+}
+
+// riskOfClasses faults those that a server already has only for a gap, and not even
+// for that if they are a snapshot's slab_sizes, of which it shows only those in use.
+func (b *Batch) riskOfClasses(config, baseline server.Config) string {
+	switch {
+	case !slices.Equal(config.ChunkSizes(), baseline.ChunkSizes()):
+		return classes.Risk(config, b.Sizes(b.Survey, config))
+	case b.Start != nil && config.Factor() == 0:
+		return ""
+	}
+	return classes.Gap(config)
 }
 
 // Sizes returns the sizes of the items that a survey found and of those that the cache starts with.

@@ -14,6 +14,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/slablab/slablab/analysis/internal/replay"
+	"github.com/slablab/slablab/analysis/internal/results"
 	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/sim"
 )
@@ -27,7 +28,7 @@ type plan struct {
 		Fill                      sim.Fill
 		KeepValues, Tuned         bool
 		Profile                   *sim.Profile
-		SnapshotHash              string
+		Start                     *results.Start
 		SnapshotFlags             []string
 	}
 	TracePaths, Words []string
@@ -39,7 +40,7 @@ func (b *Batch) plan() plan {
 	o, r := &p.Outcome, b.Replay
 	o.Warmup, o.Interval, o.FillTTL, o.Fill, o.KeepValues, o.Profile = r.Warmup, r.Interval, r.FillTTL, r.Fill, r.KeepValues, r.Profile
 	if o.Tuned = b.Tuned; b.Start != nil {
-		o.SnapshotHash, o.SnapshotFlags = b.Start.Info.Hash, b.Start.Server.Flags()
+		o.Start, o.SnapshotFlags = b.StartInfo(), b.Start.Server.Flags()
 	}
 	return p
 }
@@ -57,6 +58,9 @@ func (p plan) play(ctx context.Context, run *Run, file io.ReaderAt, out string, 
 	parsed, err := replay.Reopen(ctx, file, p.Facts, from)
 	if err != nil {
 		return err
+	}
+	if parsed.Start != nil {
+		parsed.Start.Info = *p.Outcome.Start // under the user's name for it, not the copy's
 	}
 	return p.playPass(ctx, parsed, []*Run{run}, out, advance)
 }

@@ -27,7 +27,7 @@ func TestRisk(t *testing.T) {
 		"-f 1.15":                    "",
 		"-f 1.07":                    "an item just over 8,032 B would take 512 KiB",
 		"-o slab_sizes=256-400-1232": "an item just over 1,232 B would take 512 KiB",
-		"-o slab_sizes=256-512-632-1232" + ladder:              "items 1% larger would take 80% more memory",
+		"-o slab_sizes=256-512-632-1232" + ladder:              "items 2% larger would take 83% more memory",
 		"-o slab_sizes=256-288-512-632-712-1232-1392" + ladder: "",
 	} {
 		if got := Risk(configOf(t, "-m 256 "+flags), peaks); got != want {
@@ -48,7 +48,7 @@ func TestEveryProposalIsSafeAndKeepsTheOtherFlags(t *testing.T) {
 		}
 	}
 	all, _ := Candidates(base, peaks)
-	if !slices.ContainsFunc(all, func(config server.Config) bool { return Gap(config) != "" }) {
-		t.Error("no candidate shows what running out of classes would add")
+	if !slices.ContainsFunc(all, func(config server.Config) bool { return Risk(config, peaks) != "" }) {
+		t.Error("no candidate shows what a risk would add")
 	}
 }

@@ -45,6 +45,8 @@ type Evidence struct {
 	// no start, and AsRecorded that it had that server's items and settings.
 	Recorded               recording.Counts
 	BeganEmpty, AsRecorded bool
+	// SampleRange is the part of the range that sampling accounts for.
+	SampleRange results.Range
 	// Tuned says that the run is part of a search for classes.
 	Tuned bool
 	// History is indexed like Classes. It is nil when the run was not watched.
@@ -119,30 +121,18 @@ func (e Evidence) noRefill() *results.Diagnosis {
 	return d
 }
 
-// Above both of these, the measured errors of --sample were under a point: see docs/tuning.md.
-const (
-	trustedPagesPerClass = 4
-	trustedSampleReads   = 20_000
-)
+// widestSampleRange is more than good settings differ by.
+const widestSampleRange = 0.02
 
 func (e Evidence) sampleTooSmall() *results.Diagnosis {
-	if e.Sample == 0 {
+	low, high := e.SampleRange[0], e.SampleRange[1]
+	if high-low <= widestSampleRange {
 		return nil
 	}
-	used := 0
-	for _, c := range e.Classes {
-		used += min(c.TotalPages, 1)
+	return &results.Diagnosis{
+		Kind: kindSample, Warning: true, Title: "This sample is too small to trust", Advice: "Raise --sample, or leave it out.",
+		Detail: fmt.Sprintf("A replay of every key could miss anything from %s of reads.", phrase.Between(low, high)),
 	}
-	d := &results.Diagnosis{Kind: kindSample, Warning: true, Title: "This sample is too small to trust", Advice: "Raise --sample, or leave it out."}
-	switch pages, reads := int(e.LimitMaxbytes/results.MiB), e.GetHits+e.GetMisses; {
-	case pages < trustedPagesPerClass*used:
-		d.Detail = fmt.Sprintf("The scaled cache has %s for %s in use. Pages cannot be scaled, so it divides its memory quite unlike the real one.", phrase.Plural(pages, "page"), phrase.Plural(used, "class"))
-	case reads < trustedSampleReads:
-		d.Detail = fmt.Sprintf("It holds only %s, so chance decides much of the miss ratio.", phrase.Plural(reads, "read"))
-	default:
-		return nil
-	}
-	return d
 }
 
 func (e Evidence) neverFilled() *results.Diagnosis {
@@ -248,7 +238,7 @@ func (e Evidence) pageMoveDrops() *results.Diagnosis {
 // overLimit speaks once the excess is a twentieth of the limit.
 func (e Evidence) overLimit() *results.Diagnosis {
 	held := int64(e.TotalPages) * results.MiB
-	if (held-e.LimitMaxbytes)*20 < e.LimitMaxbytes || e.Sample > 0 {
+	if (held-e.LimitMaxbytes)*20 < e.LimitMaxbytes {
 		return nil
 	}
 	return &results.Diagnosis{

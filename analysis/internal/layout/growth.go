@@ -74,7 +74,7 @@ func (g Growth) brace(table, sizes []int) []int {
 		}
 		best, bestCost := table, grownCost(table)
 		for i := range table[:len(table)-1] {
-			if rung := rungAbove(table[i], sizes); rung+minStepBytes <= table[i+1] {
+			if rung := min(rungAbove(table[i], sizes), table[i+1]-minStepBytes); rung >= table[i]+minStepBytes {
 				braced := slices.Insert(slices.Clone(table), i+1, rung)
 				if cost := grownCost(braced); cost < bestCost {
 					best, bestCost = braced, cost

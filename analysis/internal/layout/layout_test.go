@@ -84,9 +84,9 @@ func TestNoOptimalTableIsStrainedByGrowth(t *testing.T) {
 		t.Errorf("%v has no room above 16,000", table)
 	}
 	rapid.Check(t, func(t *rapid.T) {
-		const chunkMaxBytes = 16 << 10
+		const chunkMaxBytes = 4 << 10
 		peaks := rapid.SliceOfN(rapid.Custom(func(t *rapid.T) Size {
-			return Size{rapid.IntRange(200, 12_000).Draw(t, "bytes"), rapid.Int64Range(1, 1e6).Draw(t, "count")}
+			return Size{rapid.IntRange(200, 3000).Draw(t, "bytes"), rapid.Int64Range(1, 1e6).Draw(t, "count")}
 		}), 1, 8).Draw(t, "peaks")
 		p := Resident(peaks, 1<<30, PageBytes, chunkMaxBytes)
 		table := append(p.Optimal(rapid.Int64Range(0, 64*PageBytes).Draw(t, "price")), chunkMaxBytes)

@@ -119,12 +119,10 @@ func (p *Parsed) StartInfo() *results.Start {
 // Play makes replays of the trace's first requests, in one pass over them. Their
 // StartFrom and Progress are not used: advance hears of each batch.
 func (p *Parsed) Play(ctx context.Context, requests int64, advance func(requests int), plays ...Play) ([]*results.Summary, error) {
-	open := func() traces.Reader {
-		return tapped(spool.NewReader(p.spool, requests), func(batch []traces.Request) { advance(len(batch)) })
-	}
+	trace := tapped(spool.NewReader(p.spool, requests), func(batch []traces.Request) { advance(len(batch)) })
 	facts := p.Facts
 	if requests < p.Requests {
 		facts.Recorded = recording.Counts{}
 	}
-	return playAll(ctx, open, func() Facts { return facts }, p.Start, plays)
+	return playAll(ctx, trace, func() Facts { return facts }, p.Start, plays)
 }

@@ -34,7 +34,7 @@ type playing struct {
 }
 
 // playAll calls facts before the trace is read, and again after.
-func playAll(ctx context.Context, open func() traces.Reader, facts func() Facts, from *Start, plays []Play) ([]*results.Summary, error) {
+func playAll(ctx context.Context, trace traces.Reader, facts func() Facts, from *Start, plays []Play) ([]*results.Summary, error) {
 	runs := make([]playing, len(plays))
 	var servers []sim.Options
 	for i := range runs {
@@ -46,14 +46,10 @@ func playAll(ctx context.Context, open func() traces.Reader, facts func() Facts,
 		}
 		servers = append(servers, runs[i].servers...)
 	}
-	var outcomes []*sim.Result
-	for _, options := range servers {
-		outcome, err := sim.Replay(ctx, open(), options)
-		// Ctrl-C also ends a pipe, which must not pass for the end of the trace.
-		if err = cmp.Or(ctx.Err(), err); err != nil {
-			return nil, err
-		}
-		outcomes = append(outcomes, outcome)
+	outcomes, err := sim.ReplayAll(ctx, trace, servers)
+	// Ctrl-C also ends a pipe, which must not pass for the end of the trace.
+	if err = cmp.Or(ctx.Err(), err); err != nil {
+		return nil, err
 	}
 	summaries, known := make([]*results.Summary, len(runs)), facts()
 	for i := range runs {
@@ -103,7 +99,8 @@ func (r *playing) summarize(outcomes []*sim.Result, facts Facts, from *Start) *r
 	s.Fill, s.FillTTLSeconds, s.WarmupSeconds = options.Fill.String(), options.FillTTL.Seconds(), options.Warmup.Seconds()
 	low, high := s.MissRatio, s.MissRatio
 	for _, outcome := range outcomes {
-		low, high = min(low, outcome.MissRatio()), max(high, outcome.MissRatio())
+		least, most := outcome.MissRatioRange()
+		low, high = min(low, least), max(high, most)
 	}
 	s.MissRatioRange, s.RecordedMissRatio = results.RangeOf(low, high), facts.Recorded.MissRatio()
 
@@ -111,6 +108,7 @@ func (r *playing) summarize(outcomes []*sim.Result, facts Facts, from *Start) *r
 		Summary: s, Config: options.Server, History: r.watch.History, Warnings: outcomes[0].Warnings,
 		Recorded: facts.Recorded, BeganEmpty: options.Start == nil, Tuned: r.tuned,
 	}
+	evidence.SampleRange[0], evidence.SampleRange[1] = outcomes[0].MissRatioRange()
 	if from != nil {
 		s.Start, evidence.AsRecorded = &from.Info, results.SameConfig(options.Server.WithoutLiveOnly(), from.Server.WithoutLiveOnly())
 	}

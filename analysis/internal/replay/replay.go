@@ -57,9 +57,9 @@ func Run(ctx context.Context, source Source, options Options) (*results.Summary,
 
 func playAsItComes(ctx context.Context, source Source, options Options) ([]*results.Summary, error) {
 	counter := recording.NewCounter(options.Replay)
-	open := func() traces.Reader { return tapped(withProgress(source, "replaying", options.Progress), counter.Add) }
+	trace := tapped(withProgress(source, "replaying", options.Progress), counter.Add)
 	facts := func() Facts { return Facts{Trace: traceOf(source.Info()), Recorded: counter.Counts()} }
-	return playAll(ctx, open, facts, nil, []Play{{Options: options}})
+	return playAll(ctx, trace, facts, nil, []Play{{Options: options}})
 }
 
 // playFromStart parses the trace into a temporary file, because the start is

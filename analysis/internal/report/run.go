@@ -47,15 +47,10 @@ func runFinding(s *results.Summary) string {
 		reads = phrase.Percent(s.MissRatio) + " of reads miss"
 	}
 	if s.Evictions+s.Departures.PageMove+s.FailedStores == 0 {
-		return fmt.Sprintf("With %s, %s, and nothing was evicted.", view.Size(givenMemory(s)), reads)
+		return fmt.Sprintf("With %s, %s, and nothing was evicted.", view.Size(s.LimitMaxbytes), reads)
 	}
 	return fmt.Sprintf("With %s, %s, and %.1f%% of the memory is wasted.",
-		view.Size(givenMemory(s)), reads, 100*float64(s.Memory.WastedBytes())/float64(s.Memory.TotalBytes()))
-}
-
-// givenMemory is -m as it was given, which a sampled run scales down.
-func givenMemory(s *results.Summary) int64 {
-	return results.ConfigOf(s.Flags).MemoryBytes()
+		view.Size(s.LimitMaxbytes), reads, 100*float64(s.Memory.WastedBytes())/float64(s.Memory.TotalBytes()))
 }
 
 func runDetail(run *store.Run) string {

@@ -172,3 +172,17 @@ func ConfigOf(flags []string) server.Config {
 
 // KeyOf returns config as the key of a map.
 func KeyOf(config server.Config) string { return strings.Join(config.Flags(), " ") }
+
+// NumberRepeatedLabels tells apart, by their order, lists of classes
+// that are too long to show and equally long.
+func NumberRepeatedLabels(settings []Setting) {
+	total, seen := map[string]int{}, map[string]int{}
+	for _, s := range settings {
+		total[s.Label]++
+	}
+	for i, s := range settings {
+		if seen[s.Label]++; total[s.Label] > 1 {
+			settings[i].Label += fmt.Sprintf(" #%d", seen[s.Label])
+		}
+	}
+}

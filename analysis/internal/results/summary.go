@@ -5,8 +5,8 @@ package results
 // Fields have memcached's names where it has one. Counts cover the time after
 // the warm-up; items, pages and memory are those at the end.
 //
-// With Sample set, counts and memory are those of the scaled-down cache, and
-// MissRatio is the estimate for the whole trace.
+// With Sample set, counts are that share of the trace's. Items, pages, memory and
+// MissRatio are estimates for the whole server.
 type Summary struct {
 	Trace Trace `json:"trace"`
 	// Flags are the server's settings as command-line words.

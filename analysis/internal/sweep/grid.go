@@ -91,7 +91,7 @@ func contestsOf(points []point) (contests []batch.Contest) {
 		c.Others = append(c.Others, p.config)
 	}
 	for i, c := range contests {
-		if classes.Gap(c.Baseline) != "" { // there must be something safe to recommend
+		if c.Baseline.Factor() > 0 && classes.Gap(c.Baseline) != "" { // there must be something safe to recommend
 			contests[i].Others = append(c.Others, c.Defaults)
 		}
 	}

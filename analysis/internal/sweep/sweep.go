@@ -3,7 +3,6 @@ package sweep
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/slablab/slablab/analysis/internal/batch"
@@ -92,7 +91,7 @@ func play(ctx context.Context, b *batch.Batch, points []point) (*results.Sweep, 
 		}
 	}
 	for i, ranking := range rankings {
-		numberRepeatedLabels(ranking)
+		results.NumberRepeatedLabels(ranking)
 		results.Rank(ranking)
 		baseline := contests[i].Baseline
 		sweep.Groups = append(sweep.Groups, results.Group{
@@ -115,18 +114,4 @@ func extendsSweep(dir string, runs []*batch.Run) bool {
 		planned[run.Dir] = true
 	}
 	return !slices.ContainsFunc(earlier.Runs, func(run results.SweepRun) bool { return !planned[run.Dir] })
-}
-
-// numberRepeatedLabels tells apart, by their order in the grid, lists of classes
-// that are too long to show and equally long.
-func numberRepeatedLabels(settings []results.Setting) {
-	total, seen := map[string]int{}, map[string]int{}
-	for _, s := range settings {
-		total[s.Label]++
-	}
-	for i, s := range settings {
-		if seen[s.Label]++; total[s.Label] > 1 {
-			settings[i].Label += fmt.Sprintf(" #%d", seen[s.Label])
-		}
-	}
 }

@@ -46,17 +46,10 @@ func (t *tuner) sentence(objection string) (sentence string) {
 	if objection == "" {
 		sentence += results.OverdraftNote(r.Best, r.Baseline)
 	}
-	if at := slices.IndexFunc(r.Candidates, t.isWinner); at >= 0 {
-		if passedOver := results.PassedOver(r.Candidates, r.Candidates[at]); passedOver != "" {
-			sentence += " In the search," + passedOver
-		}
+	if passedOver := results.PassedOver(r.Candidates, t.winnerAsCandidate()); passedOver != "" {
+		sentence += " In the search," + passedOver
 	}
 	return sentence
-}
-
-// isWinner leaves out -m, which a search for a target lowers afterwards.
-func (t *tuner) isWinner(s results.Setting) bool {
-	return slices.Equal(results.WordsWithout(s.Flags, "-m"), results.WordsWithout(t.winner.Flags(), "-m"))
 }
 
 // lookBeyond finds the floor, and what the policies of slablab serve would add.

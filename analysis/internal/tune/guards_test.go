@@ -65,10 +65,10 @@ func TestAGainThatEndsBeforeTheHeldOutPartIsNotAdvised(t *testing.T) {
 	}
 }
 
-// At -m 4 every class in use takes a page, so the most classes miss least.
+// In a small cache every class in use takes a page, so the most classes miss least.
 func TestALeadFromFirstPagesIsPassedOverInWords(t *testing.T) {
 	t.Parallel()
-	tuning := tuned(t, workload(t, "300-9000"), "-m 4")
+	tuning := tuned(t, workload(t, "100-30000"), "-m 8 -f 2")
 	first := tuning.Candidates[slices.IndexFunc(tuning.Candidates, func(s results.Setting) bool { return s.Risk == "" })]
 	if first.EqualMemory == nil || first.Is(tuning.Best) || !strings.Contains(tuning.Sentence, first.Label+" ranks higher only by holding") {
 		t.Errorf("%s leads with %d pages, and %s was confirmed: %s", first.Label, first.TotalPages, tuning.Best.Label, tuning.Sentence)

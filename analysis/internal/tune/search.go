@@ -96,6 +96,7 @@ func rankTogether(screened, checked []results.Setting) (all []results.Setting) {
 		s.Diagnoses = nil
 		all = append(all, s)
 	}
+	results.NumberRepeatedLabels(all)
 	results.Rank(all)
 	return all
 }
@@ -135,10 +136,19 @@ func (t *tuner) confirmWith(ctx context.Context, seeds []uint64) error {
 	results.Rank(pair)
 	t.confirming, r.MemoryBytes = whole, baseline.MemoryBytes()
 	r.Baseline, r.Best = results.BaselineIn(pair), pair[slices.IndexFunc(pair, isWinner)]
+	r.Best.Label = t.winnerAsCandidate().Label
 	r.HeldOut.BaselineMissRatio = batch.SpreadOver(t.Runs(whole, baseline), heldOut)
 	r.HeldOut.MissRatio = batch.SpreadOver(t.Runs(whole, t.winner), heldOut)
 	r.HeldOut.Confirmed = results.Beats(r.HeldOut.MissRatio, r.HeldOut.BaselineMissRatio)
 	return nil
+}
+
+// winnerAsCandidate goes by all but -m, which a search for a target lowers afterwards.
+func (t *tuner) winnerAsCandidate() results.Setting {
+	flags := results.WordsWithout(t.winner.Flags(), "-m")
+	return t.result.Candidates[slices.IndexFunc(t.result.Candidates, func(s results.Setting) bool {
+		return slices.Equal(results.WordsWithout(s.Flags, "-m"), flags)
+	})]
 }
 
 // firstRun is config's run on the whole trace with the first seed.

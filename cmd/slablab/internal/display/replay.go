@@ -81,7 +81,7 @@ func sampleNote(sample float64) string {
 	if sample == 0 {
 		return ""
 	}
-	return fmt.Sprintf("; counts and memory are for a sample of %.3g%% of the keys", sample*100)
+	return fmt.Sprintf("; counts are for a sample of %.3g%% of the keys", sample*100)
 }
 
 func fillLine(run *analysis.Summary) string {
