@@ -14,6 +14,7 @@ import (
 
 	"github.com/slablab/slablab/analysis/internal/host"
 	"github.com/slablab/slablab/analysis/internal/layout"
+	"github.com/slablab/slablab/analysis/internal/results"
 )
 
 // What a replay takes, erring high.
@@ -127,7 +128,11 @@ func (b *Batch) memoryNeeded(run *Run) int64 {
 	if keyBytes := b.Survey.KeyBytes / b.Survey.Requests; keyBytes > slotKeyBytes {
 		itemBytes += keyBytes + slotKeyBytes
 	}
-	needed := min(items, b.Keys()) * itemBytes
+	if items = min(items, b.Keys()); b.Start != nil && !run.isFloor() {
+		// A larger cache than the snapshot's is filled with stand-ins for what it would hold.
+		items = max(items, b.Start.Items()*(run.Config.MemoryBytes()/results.MiB)/(b.Start.Server.MemoryBytes()/results.MiB))
+	}
+	needed := items * itemBytes
 	if run.Bracket {
 		needed *= bracketServers
 	}

@@ -14,6 +14,10 @@ import (
 	"github.com/slablab/slablab/traces"
 )
 
+// historyMargin, of the miss ratio, widens the range of a guessed start: in
+// another history pages would also have moved differently.
+const historyMargin = 0.015
+
 // Play is one replay among those of a pass.
 type Play struct {
 	Options
@@ -101,6 +105,10 @@ func (r *playing) summarize(outcomes []*sim.Result, facts Facts, from *Start) *r
 	for _, outcome := range outcomes {
 		least, most := outcome.MissRatioRange()
 		low, high = min(low, least), max(high, most)
+	}
+	if len(outcomes) > 1 && outcomes[1].MissRatio() != outcomes[2].MissRatio() {
+		margin := float64(historyMargin * s.MissRatio)
+		low, high = max(low-margin, 0), min(high+margin, 1)
 	}
 	s.MissRatioRange, s.RecordedMissRatio = results.RangeOf(low, high), facts.Recorded.MissRatio()
 
