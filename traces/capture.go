@@ -2,8 +2,14 @@ package traces
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io"
+	"time"
 
+	"github.com/slablab/slablab/internal/base/release"
+	"github.com/slablab/slablab/internal/base/watchlog"
+	"github.com/slablab/slablab/traces/internal/intake"
 	"github.com/slablab/slablab/traces/internal/watch"
 )
 
@@ -11,14 +17,66 @@ import (
 // command logs them. The address is HOST:PORT or the path of a Unix socket.
 // Watching has begun when Capture returns, and the trace ends a moment after
 // ctx does. Its [Info] then counts the log lines that the server dropped.
+//
+// Watching stores can crash memcached, so there Capture watches lookups alone.
+// It infers the stores that refill a miss or change a size, without their TTLs,
+// and says so among its warnings. slablab trace capture recovers far more.
 func Capture(ctx context.Context, address string) (*File, error) {
-	f := newFile("the log of "+address, Options{})
-	session, err := watch.Dial(ctx, &f.in, address)
+	trace, _, err := watchServer(ctx, address, func(r release.Release) bool { return watchlog.StoreRisk(r) == "" })
+	return trace, err
+}
+
+// CaptureStores is Capture with the stores watched too, on any server. While it
+// runs, one client's failed store can crash memcached: a binary set up to
+// 1.6.41, or a meta ms from 1.6.40. Origin gives the wall-clock time of the
+// first request once it has been read.
+func CaptureStores(ctx context.Context, address string) (trace *File, origin func() time.Time, err error) {
+	return watchServer(ctx, address, func(release.Release) bool { return true })
+}
+
+func watchServer(ctx context.Context, address string, stores func(release.Release) bool) (*File, func() time.Time, error) {
+	session, err := watchlog.Dial(ctx, address, stores)
 	if err != nil {
-		return nil, fmt.Errorf("cannot watch %s: %w", address, err)
+		return nil, nil, fmt.Errorf("cannot watch %s: %w", address, err)
 	}
+	f := newFile("the log of "+address, Options{})
 	f.in.Begin(address)
-	f.closer = session
-	f.use(watch.NewDecoder(&f.in, session, nil), watch.Format)
-	return f, nil
+	f.closer, f.in.StableKeys = session, true
+	decoder := watch.NewDecoder(&f.in, session, nil)
+	if !session.Stores {
+		decoder.Refills, f.in.Origin = new(watch.Refills), watch.ReadsOrigin
+	}
+	f.use(sessionDecoder{decoder, &f.in, session}, watch.Format)
+	return f, func() time.Time { return time.Unix(0, decoder.OriginNanos).Add(session.Offset()) }, nil
+}
+
+// sessionDecoder adds, at the log's end, the losses that only the server knows of.
+type sessionDecoder struct {
+	intake.Decoder
+	in      *intake.Intake
+	session *watchlog.Session
+}
+
+func (d sessionDecoder) Decode(block *intake.Block) error {
+	err := d.Decoder.Decode(block)
+	if errors.Is(err, io.EOF) {
+		loss := d.session.Loss()
+		if d.in.Lost = loss.Lines(); d.in.Lost > 0 {
+			d.in.Warn(loss.Remedy())
+		}
+		if loss.Fault != nil {
+			d.in.Warn(loss.Fault.Error())
+		}
+	}
+	return err
+}
+
+// StableKey returns a key, not empty, as snapshots and captured traces have it.
+// That is the key itself, unless the text protocol cannot carry it. Then it is a
+// stand-in that depends on the key alone, of the same length or of 11 bytes.
+func StableKey(key []byte) []byte {
+	if intake.Ordinary(key) && intake.WireSafe(key) {
+		return key
+	}
+	return (&intake.Intake{StableKeys: true}).Key(new(intake.Block), key)
 }

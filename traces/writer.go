@@ -46,6 +46,8 @@ type WriteOptions struct {
 	Anonymize *Anonymization
 	Origin    string    // kept in a native trace; see [Info]
 	Stdout    io.Writer // written for the path "-"; nil means os.Stdout
+	// StableKeys writes each key, once anonymized, as [StableKey] gives it, so that it reads back as a snapshot's does.
+	StableKeys bool
 }
 
 // Writer writes a trace, which appears under its name only once Close has succeeded.
@@ -56,6 +58,7 @@ type Writer struct {
 	compressor io.WriteCloser
 	out        io.Writer
 	anonymizer *anonymize.Anonymizer
+	stableKeys bool
 
 	native    *native.Encoder
 	pending   []byte
@@ -75,7 +78,7 @@ func Create(path string, options WriteOptions) (*Writer, error) {
 	if err != nil {
 		return nil, err
 	}
-	w := &Writer{path: path, format: format, anonymizer: options.Anonymize.start(), out: cmp.Or[io.Writer](options.Stdout, os.Stdout)}
+	w := &Writer{path: path, format: format, anonymizer: options.Anonymize.start(), stableKeys: options.StableKeys, out: cmp.Or[io.Writer](options.Stdout, os.Stdout)}
 	if format == native.Format {
 		if w.native, err = native.NewEncoder(options.Origin, w.anonymizer.Fingerprint()); err != nil {
 			return nil, err
@@ -126,6 +129,9 @@ func (w *Writer) Write(batch []Request) error {
 	for _, request := range batch {
 		if w.anonymizer != nil {
 			request.Key = w.anonymizer.Key(request.Key)
+		}
+		if w.stableKeys && len(request.Key) > 0 {
+			request.Key = StableKey(request.Key)
 		}
 		if err := w.add(&request); err != nil {
 			return err

@@ -1,58 +1,116 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"time"
+	"io"
 
+	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
-	"github.com/slablab/slablab/traces"
+	"github.com/slablab/slablab/cmd/slablab/internal/display"
+	"github.com/slablab/slablab/internal/capture"
+	"github.com/slablab/slablab/internal/capture/infer"
 )
+
+// capturedTrace is the --json result of capture.
+type capturedTrace struct {
+	writtenTrace
+	Via           capture.Method `json:"via"`
+	Reason        string         `json:"reason,omitempty"`
+	Snapshot      string         `json:"snapshot,omitempty"`
+	SnapshotItems int64          `json:"snapshot_items,omitempty"`
+	Inferred      *infer.Summary `json:"inferred,omitempty"`
+}
 
 func newTraceCaptureCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "capture --from HOST:PORT --out FILE",
 		Short: "Record a trace from a running memcached",
-		Long: `Record a trace from an unmodified memcached, through its watch command, until
-Ctrl-C or for --duration. Nothing is written to the cache, and values are never seen.
+		Long: `Record a trace from an unmodified memcached, until Ctrl-C or for --duration.
+Nothing is written to the cache, and no value is written to disk.
 
-The log shows incr, decr, touch, gat and some deletes as plain gets, and a busy
-server drops lines from it; both are reported. A packet capture (tcpdump -w) has
-neither fault, and every command reads one as a trace.`,
-		Example: "  slablab trace capture --from 127.0.0.1:11211 --duration 10m --anonymize -o cache.trace",
+  --via packets       Listens on the server's host (Linux, root or CAP_NET_RAW),
+                      and sees everything. The default where it is possible.
+  --via watch         Follows the server's log of reads, and infers the stores
+                      from it and from a closing dump. The default elsewhere.
+  --via watch-stores  Follows its log of stores too. One client's failed store
+                      can then crash memcached.
+
+With --snapshot it also saves the server's contents as the trace began, so that
+replay --start-from begins with the same cache.`,
+		Example: "  slablab trace capture --from 127.0.0.1:11211 --duration 10m --snapshot cache.snapshot -o cache.trace",
 		Args:    cobra.NoArgs,
 	}
-	address := cmd.Flags().String("from", "", "the server's `ADDRESS`: HOST:PORT, or the path of a Unix socket")
-	var duration time.Duration
-	cmd.Flags().Var((*secondsFlag)(&duration), "duration", "stop after this long (default: at Ctrl-C)")
-	output, anonymize := addTraceOutputFlags(cmd), addAnonymizeFlags(cmd)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
-		if *address == "" {
-			return errors.New("name the server with --from HOST:PORT")
-		}
-		if output.options.Anonymize, err = anonymize.anonymization(); err != nil {
+	var options capture.Options
+	flags, server := cmd.Flags(), addServerAddressFlags(cmd)
+	flags.Var((*secondsFlag)(&options.Duration), "duration", "stop after this long (default: at Ctrl-C)")
+	flags.StringVar((*string)(&options.Via), "via", "", "the `METHOD`: packets, watch or watch-stores (default packets where possible, otherwise watch)")
+	flags.StringVar(&options.Interface, "interface", "", "with --via packets, listen on this `INTERFACE` alone, such as a container's (default all)")
+	flags.StringVar(&options.SnapshotPath, "snapshot", "", "also write the server's contents at the trace's start to `FILE`")
+	output := addTraceOutputFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		bar := display.NewProgress(cmd.ErrOrStderr())
+		if err := server.apply(&options, bar); err != nil {
 			return err
 		}
-		writer, err := output.create("watch")
-		if err != nil {
+		if output.path == "" || output.path == "-" { // this checks the flags, and writes nothing
+			if _, err := output.create(""); err != nil {
+				return err
+			}
+		}
+		options.TracePath, options.TraceFormat, options.Force, options.Stdout = output.path, output.options.Format, output.options.Force, cmd.OutOrStdout()
+		result, err := capture.Run(cmd.Context(), options)
+		if bar.Clear(); result == nil {
 			return err
 		}
-		defer writer.Abort()
-		ctx, stop := context.WithCancel(cmd.Context())
-		defer stop()
-		file, err := traces.Capture(ctx, *address)
-		if err != nil {
-			return err
-		}
-		defer func() { _ = file.Close() }() // only read
-		if duration > 0 {
-			defer time.AfterFunc(duration, stop).Stop()
-		}
-		fmt.Fprintf(cmd.ErrOrStderr(), "Watching %s; Ctrl-C stops and saves the trace.\n", *address)
-		// Ctrl-C ends the log; what has been seen is still to be written.
-		return output.save(context.WithoutCancel(ctx), writer, file, nil)
+		return errors.Join(err, reportCapture(output, options.SnapshotPath, result))
 	}
 	return cmd
+}
+
+func reportCapture(output *traceOutput, snapshotPath string, result *capture.Result) error {
+	cmd := output.cmd
+	for _, warning := range result.Warnings {
+		warnf(cmd, "%s", warning)
+	}
+	written := writtenTrace{File: output.path, Format: result.Format, Requests: result.Requests, DurationSeconds: result.Span.Seconds(), Lost: result.Lost}
+	if output.json && result.Requests > 0 {
+		return printJSON(cmd, capturedTrace{written, result.Via, result.Reason, snapshotPath, result.Items, result.Inferred})
+	}
+	if out := cmd.OutOrStdout(); snapshotPath != "" {
+		if output.json || output.path == "-" {
+			out = cmd.ErrOrStderr()
+		}
+		printSnapshot(out, snapshotPath, result)
+	}
+	if result.Requests > 0 {
+		written.print(cmd)
+	}
+	return nil
+}
+
+func printSnapshot(out io.Writer, path string, result *capture.Result) {
+	fmt.Fprintf(out, "Wrote a snapshot of %s items to %s\n", humanize.Comma(result.Items), path)
+}
+
+// serverAddressFlags is the flags of a command that records a running server.
+type serverAddressFlags struct {
+	address   string
+	anonymize *anonymizeFlags
+}
+
+func addServerAddressFlags(cmd *cobra.Command) *serverAddressFlags {
+	s := &serverAddressFlags{anonymize: addAnonymizeFlags(cmd)}
+	cmd.Flags().StringVar(&s.address, "from", "", "the server's `ADDRESS`: HOST:PORT, or the path of a Unix socket")
+	return s
+}
+
+func (s *serverAddressFlags) apply(options *capture.Options, bar *display.Progress) (err error) {
+	if s.address == "" {
+		return errors.New("name the server with --from HOST:PORT")
+	}
+	options.Address, options.Progress, options.Notify = s.address, bar.Set, bar.Say
+	options.Anonymize, err = s.anonymize.anonymization()
+	return err
 }

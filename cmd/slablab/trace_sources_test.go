@@ -52,7 +52,7 @@ func TestTracesOfALiveServerReplayToItsCounts(t *testing.T) {
 			t.Parallel()
 			path := filepath.Join(t.TempDir(), "watch.trace")
 			server := peer.Memcached(t, "-m", c.memoryMiB, "-o", noAutomove+",watcher_logbuf_size=16384")
-			stop := startTracer(t, "Watching", "slablab", "trace", "capture", "--from", server.Address, "-o", path)
+			stop := startTracer(t, "Watching", "slablab", "trace", "capture", "--via", "watch-stores", "--from", server.Address, "-o", path)
 			stats := c.drive(t, server.Address, false)
 			stop()
 			c.checkReplay(t, stats, path)

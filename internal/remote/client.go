@@ -118,6 +118,9 @@ func unexpected(command, line string) error {
 	if strings.Contains(line, "Too many open connections") {
 		return errors.New("the server is at its limit of connections; raise its -c")
 	}
+	if strings.Contains(line, "unauthenticated") || strings.Contains(line, "authentication") {
+		return fmt.Errorf("the server requires authentication (it answered %q with %.80q), and slablab cannot log in: use a server or a port that needs none", command, line)
+	}
 	return fmt.Errorf("the server answered %q with %.80q; %s", command, line, needs)
 }
 

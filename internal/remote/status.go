@@ -39,15 +39,20 @@ func Inspect(ctx context.Context, address string) (*Status, error) {
 		return nil, err
 	}
 	defer client.Close()
-	s := new(Status)
-	if s.Version, err = client.Version(); err != nil {
+	return client.Status()
+}
+
+// Status asks for the status.
+func (c *Client) Status() (s *Status, err error) {
+	s = new(Status)
+	if s.Version, err = c.Version(); err != nil {
 		return nil, err
 	}
 	for _, group := range []struct {
 		name  string
 		stats *Stats
 	}{{"", &s.General}, {"settings", &s.Settings}, {"slabs", &s.Slabs}, {"items", &s.Items}} {
-		if *group.stats, err = client.Stats(group.name); err != nil {
+		if *group.stats, err = c.Stats(group.name); err != nil {
 			return nil, err
 		}
 	}
@@ -104,4 +109,13 @@ func (s *Status) CheckEmpty(force bool) error {
 		return fmt.Errorf("the server holds items (%d), and this would overwrite and evict them; use a freshly started server, or add --force if they can be lost", items)
 	}
 	return nil
+}
+
+// ItemOverhead returns the bytes of an item beyond its key, its value and any client flags.
+func (s *Status) ItemOverhead() uint32 {
+	const header, cas, terminators = 48, 8, 3
+	if s.Settings["cas_enabled"] == "no" {
+		return header + terminators
+	}
+	return header + cas + terminators
 }

@@ -9,8 +9,8 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 
+	"github.com/slablab/slablab/traces"
 	"github.com/slablab/slablab/traces/internal/arrowstream"
-	"github.com/slablab/slablab/traces/internal/intake"
 	"github.com/slablab/slablab/traces/internal/row"
 )
 
@@ -92,7 +92,7 @@ func decodeArrow(source io.Reader, visit func([]Item) error) (header Header, err
 		return Header{}, err
 	}
 	var d arrowDecoder
-	for d.in.StableKeys = true; err == nil; {
+	for err == nil {
 		var rows int
 		if rows, err = stream.Next(); err == nil {
 			b := stream.Buffers
@@ -111,8 +111,6 @@ func decodeArrow(source io.Reader, visit func([]Item) error) (header Header, err
 }
 
 type arrowDecoder struct {
-	in    intake.Intake
-	keys  intake.Block
 	items []Item
 	rows  int64
 }
@@ -123,15 +121,12 @@ func (d *arrowDecoder) visitBatch(batch *columns, visit func([]Item) error) erro
 		if d.rows++; !ok {
 			return fmt.Errorf("row %d: %w", d.rows, arrowstream.ErrDamaged)
 		}
-		if !intake.Ordinary(item.Key) || !intake.WireSafe(item.Key) {
-			item.Key = d.in.Key(&d.keys, item.Key)
-		}
+		item.Key = traces.StableKey(item.Key)
 		if d.items = append(d.items, item); len(d.items) == batchRows || i == batch.rows-1 {
 			if err := visit(d.items); err != nil {
 				return err
 			}
 			d.items = d.items[:0]
-			d.keys.Reset()
 		}
 	}
 	return nil

@@ -9,7 +9,6 @@ import (
 	"github.com/slablab/slablab/traces"
 	"github.com/slablab/slablab/traces/internal/anonymize"
 	"github.com/slablab/slablab/traces/internal/arrowstream"
-	"github.com/slablab/slablab/traces/internal/intake"
 	"github.com/slablab/slablab/traces/internal/row"
 )
 
@@ -26,14 +25,12 @@ type Writer struct {
 	file       *outfile.File
 	encoder    *arrowstream.Encoder
 	anonymizer *anonymize.Anonymizer
-	in         intake.Intake
-	keys       intake.Block
 	batch      columns
 }
 
 // Create starts a snapshot file.
 func Create(path string, options WriteOptions) (_ *Writer, err error) {
-	w := &Writer{path: path, in: intake.Intake{StableKeys: true}}
+	w := &Writer{path: path}
 	if a := options.Anonymize; a != nil {
 		w.anonymizer = anonymize.New(a.Secret, a.KeepPrefix)
 	}
@@ -56,8 +53,7 @@ func (w *Writer) Write(items ...Item) error {
 		if len(item.Key) == 0 || len(item.Key) > row.MaxKeyBytes {
 			return fmt.Errorf("%s: a key has %d bytes, and must have 1 to 250", w.path, len(item.Key))
 		}
-		w.keys.Reset()
-		if item.Key = w.in.Key(&w.keys, item.Key); w.anonymizer != nil {
+		if item.Key = traces.StableKey(item.Key); w.anonymizer != nil {
 			item.Key = w.anonymizer.Key(item.Key)
 		}
 		if w.batch.add(&item); w.batch.rows == batchRows {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/slablab/slablab/internal/base/metadump"
 	"github.com/slablab/slablab/traces/internal/intake"
 	"github.com/slablab/slablab/traces/internal/lines"
 	"github.com/slablab/slablab/traces/internal/row"
@@ -31,7 +32,7 @@ const (
 func Detect(head [][]byte) bool { return firstLogLine(head) >= 0 }
 
 func firstLogLine(head [][]byte) int {
-	return slices.IndexFunc(head[:min(len(head), 20)], func(line []byte) bool {
+	return slices.IndexFunc(head[:min(len(head), 100)], func(line []byte) bool {
 		return bytes.HasPrefix(bytes.TrimSpace(line), []byte("ts=")) && bytes.Contains(line, []byte("gid="))
 	})
 }
@@ -54,6 +55,11 @@ type Decoder struct {
 
 	lastLookup map[uint32]*entry // by connection, while it is in the window
 	failed     []byte            // the key of a failed set, whose lookup comes after it
+
+	// Refills, if set, recovers stores in a log that has lookups alone.
+	Refills *Refills
+	// OriginNanos is the time of the first request, once it has been decoded.
+	OriginNanos int64
 }
 
 // NewDecoder reads source, whose first bytes are head.
@@ -81,6 +87,7 @@ func (d *Decoder) Decode(block *intake.Block) error {
 			delete(d.lastLookup, e.Client)
 		}
 		if e.kind != absorbed {
+			d.OriginNanos = cmp.Or(d.OriginNanos, e.TimeNanos)
 			request := block.Add()
 			*request = e.Request
 			request.Key = d.in.Key(block, e.Key)
@@ -100,6 +107,9 @@ func (d *Decoder) refill() {
 	if d.leaving = windowLines; d.end != nil {
 		settled, d.leaving = len(d.window), len(d.window)
 	}
+	if d.Refills != nil {
+		d.Refills.mark(d.in, d.window, d.leaving)
+	}
 	for ; d.paired < settled; d.paired++ {
 		d.pair(d.paired)
 	}
@@ -118,8 +128,8 @@ func (d *Decoder) readLine() error {
 		d.in.Lost += skipped
 		return nil
 	}
-	if d.lines.Line <= d.preamble {
-		d.in.Count("lines above the log skipped", 1)
+	if d.lines.Line <= d.preamble || isChatter(line) {
+		d.in.Count("lines skipped that are a terminal's and not the log's", 1)
 		return nil
 	}
 	if len(d.spare) == 0 {
@@ -135,9 +145,16 @@ func (d *Decoder) readLine() error {
 	return nil
 }
 
+// isChatter reports whether line has none of the log's fields. One that is cut or garbled has some, and is a fault.
+func isChatter(line []byte) bool {
+	return !slices.ContainsFunc([]string{"ts=", "gid=", "type=", "key=", "status=", "clsid=", "cfd=", "size="}, func(field string) bool {
+		return bytes.Contains(line, []byte(field))
+	})
+}
+
 func skippedLines(line []byte) (int64, bool) {
 	digits, found := bytes.CutPrefix(line, []byte("skipped="))
-	count, ok := decimal(digits, 1<<40)
+	count, ok := metadump.Decimal(digits, 1<<40)
 	return int64(count), found && ok
 }
 

@@ -1,0 +1,233 @@
+package infer
+
+import "math"
+
+// plan lists the quotas that the server's counters call for.
+func (m *model) plan() []*quota {
+	otherMisses := m.logged("delete_misses", "incr_misses", "decr_misses", "touch_misses", "cas_misses")
+	surplusHits := func() float64 { return m.tally.found[read] - m.logged("get_hits") }
+	storesLeft := func() float64 {
+		return m.logged("cmd_set") - m.logged("cas_misses") - m.tally.missed[store] - m.tally.found[store]
+	}
+	increments, touches := m.logged("incr_hits", "decr_hits"), m.logged("touch_hits")
+	touchesLeft := func() float64 { return touches - m.tally.found[touch] }
+	plan := []*quota{{role: store, odds: m.refillOdds, want: func() float64 {
+		return min(m.tally.missed[read]-m.logged("get_misses")-otherMisses, storesLeft())
+	}}}
+	add := func(counted float64, r role, odds func(*history, []float64), want func() float64) {
+		if counted > 0 && m.summary.Counted {
+			plan = append(plan, &quota{role: r, odds: odds, want: want})
+		}
+	}
+	add(m.rise("delete_hits"), deletion, m.deleteOdds, func() float64 { return m.logged("delete_hits") })
+	add(increments, increment, counterOdds, func() float64 { return min(increments, surplusHits()) })
+	add(m.rise("cmd_set"), store, m.overwriteOdds, func() float64 { return min(surplusHits()-touchesLeft(), storesLeft()) })
+	add(touches, touch, anyHit, func() float64 { return min(touchesLeft(), surplusHits()) })
+	// Stores that no change of CAS leaves room for have failed.
+	add(m.rise("cmd_set")-m.rise("total_items"), failure, anyHit, func() float64 { return min(storesLeft(), surplusHits()) })
+	add(otherMisses+m.rise("cmd_set")-m.rise("total_items"), failure, unansweredMiss, func() float64 { return m.tally.missed[read] - m.logged("get_misses") })
+	return plan
+}
+
+func seconds(nanos int64) float64 { return float64(max(nanos, 0)) / float64(second) }
+
+// refillOdds is for a lookup that missed: was it a store's?
+func (m *model) refillOdds(h *history, odds []float64) {
+	lost := max(1-m.coverage, 1e-5)
+	for i := range h.lookups {
+		l, next := &h.lookups[i], h.next(i)
+		if l.found() {
+			continue
+		}
+		// An application that misses stores soon after, on whichever connection.
+		prior := 0.05
+		if i > 0 && !h.lookups[i-1].found() {
+			prior += 100 / (1 + math.Pow(2*seconds(l.nanos-h.lookups[i-1].nanos), 2))
+		}
+		if next.state == Present || next.state == Dead {
+			// The item has appeared, so this was its store, unless that line was lost.
+			odds[i], l.certain = prior*prior*400/lost, true
+		} else {
+			odds[i] = prior * m.vanishing(h, l.nanos, next)
+		}
+	}
+}
+
+// unexplained is the chance that an item goes for none of the causes that are known.
+func (m *model) unexplained(fromNanos int64, gone *event) float64 {
+	chance := (1e-3+(1-m.coverage)/10)*min(seconds(gone.nanos-fromNanos), 1) + 1e-9
+	if gone.order == 0 { // the closing dump, and no lookup
+		chance += m.MissedShare
+	}
+	return chance
+}
+
+// vanishing is the chance that an item stored at a time is gone, by itself, when it is seen to be.
+func (m *model) vanishing(h *history, storedNanos int64, gone *event) float64 {
+	if gone.state == unknown {
+		return 1
+	}
+	// The server's clock moves in whole seconds, so a TTL may end up to one early.
+	expiring := m.ttls.of(h.lookups[0].group).shareUpTo(m.clockAt(gone.nanos) - m.clockAt(storedNanos))
+	if gone.state == Absent {
+		expiring += m.evictionChance(h, gone.nanos-storedNanos)
+	}
+	return min(expiring+m.unexplained(storedNanos, gone), 1)
+}
+
+// evictionChance is the chance that an item is evicted within a time of its last promotion.
+func (m *model) evictionChance(h *history, nanos int64) float64 {
+	age := 0.0
+	if size, known := h.anySize(0); known {
+		age = m.classOf(h.lookups[0].keyBytes, size).evictionAge
+	} else {
+		for i := range m.classes {
+			if a := m.classes[i].evictionAge; a > 0 && (age == 0 || a < age) {
+				age = a
+			}
+		}
+	}
+	if age == 0 {
+		return 0
+	}
+	x := seconds(nanos) / age
+	return min(0.8*x*x*x*x, 0.9)
+}
+
+// deleteOdds is for a lookup that found an item which was gone when next looked for.
+func (m *model) deleteOdds(h *history, odds []float64) {
+	// When the item was stored, if that was seen, and when it expires, if that is known.
+	storedNanos, expiry := int64(0), h.opening.expiry
+	// A single hit does not save an item from eviction, so its age counts from the lookup before.
+	promotedNanos := m.nanosAt(h.opening.access)
+	for i := range h.lookups {
+		l, next := &h.lookups[i], h.next(i)
+		switch {
+		case l.role == store:
+			storedNanos, expiry = l.nanos, 0
+		case !l.found():
+		case next.state == unknown:
+			odds[i] = 1
+		case next.state == Absent:
+			natural := m.evictionChance(h, next.nanos-promotedNanos) + m.unexplained(l.nanos, next)
+			natural += m.expiryChance(l, next, storedNanos, expiry, h.opening.state == Present)
+			odds[i] = 1 / min(natural, 1)
+		}
+		promotedNanos = l.nanos
+	}
+}
+
+// expiryChance is the chance that an item which l found has expired by the time that it is gone.
+func (m *model) expiryChance(l *lookup, gone *event, storedNanos int64, expiry uint32, dumped bool) float64 {
+	ttls, now, then := m.ttls.of(l.group), m.clockAt(l.nanos), m.clockAt(gone.nanos)
+	// It may have been overwritten since the store that was seen.
+	renewed := ttls.endingWithin(then - now)
+	switch stored := m.clockAt(storedNanos); {
+	case storedNanos != 0:
+		return max((ttls.shareUpTo(then-stored)-ttls.shareUpTo(now-stored))/max(1-ttls.shareUpTo(now-stored), 0.01), renewed/4)
+	case !dumped:
+		return renewed
+	case expiry != 0 && int64(expiry) <= then:
+		return 1
+	}
+	return renewed / 4
+}
+
+// writeRate is how many of a connection's lookups of present keys were stores.
+type writeRate struct{ stores, lookups float64 }
+
+// observeWriters counts among the lookups whose roles the closing dump shows: a key's last store, and the reads after it.
+func (m *model) observeWriters(h *history) {
+	const maxClients = 1 << 16
+	from := h.settled
+	if h.last >= 0 {
+		from = h.last
+	}
+	for i := from; i < len(h.lookups); i++ {
+		l := &h.lookups[i]
+		if !l.found() {
+			continue
+		}
+		rate := m.clients[l.client%maxClients]
+		if rate == nil {
+			rate = new(writeRate)
+			m.clients[l.client%maxClients] = rate
+		}
+		for _, r := range []*writeRate{rate, &m.everyone} {
+			if r.lookups++; i == h.last {
+				r.stores++
+			}
+		}
+	}
+}
+
+// overwriteOdds is for a lookup that found an item and left one of the same size.
+func (m *model) overwriteOdds(h *history, odds []float64) {
+	const racing = 1000 // two clients missed, and this is the second refill
+	usual := (m.everyone.stores + 1) / (m.everyone.lookups + 2)
+	// A key that was read many times since its last store is seldom written.
+	keyFactor := 2 / (1 + usual*float64(len(h.lookups)-h.settled))
+	var gone *event
+	for i := len(h.lookups) - 1; i >= 0; i-- {
+		l, next := &h.lookups[i], h.next(i)
+		if l.role != read {
+			gone = nil
+			continue
+		} else if next.state != Present {
+			gone = next
+		}
+		if !l.found() || i >= h.settled || !m.inWindow(l) {
+			continue
+		}
+		rate := usual
+		if own := m.clients[l.client]; own != nil {
+			rate = (own.stores + 2*usual) / (own.lookups + 2)
+		}
+		if odds[i] = keyFactor * rate / (1 - rate); gone != nil {
+			odds[i] *= m.vanishing(h, l.nanos, gone)
+		}
+		if h.owesRefill(i) {
+			odds[i] *= racing
+		}
+	}
+}
+
+// owesRefill reports whether the connection's lookup of the key before i was a read that missed, just now.
+func (h *history) owesRefill(i int) bool {
+	const reach = 8
+	l := &h.lookups[i]
+	for j := i - 1; j >= max(i-reach, 0) && l.nanos-h.lookups[j].nanos < second; j-- {
+		if earlier := &h.lookups[j]; earlier.client == l.client {
+			return !earlier.found() && earlier.role == read
+		}
+	}
+	return false
+}
+
+func counterOdds(h *history, odds []float64) {
+	const maxDigits = 20
+	for i := range h.lookups[:h.settled] {
+		if l := &h.lookups[i]; l.found() && l.size <= maxDigits {
+			odds[i] = 1
+		}
+	}
+}
+
+func anyHit(h *history, odds []float64) {
+	for i := range h.lookups {
+		if h.lookups[i].found() {
+			odds[i] = 1
+		}
+	}
+}
+
+// unansweredMiss favours a miss that no refill follows.
+func unansweredMiss(h *history, odds []float64) {
+	for i := range h.lookups {
+		if l := &h.lookups[i]; !l.found() {
+			if odds[i] = 1; i+1 < len(h.lookups) && h.lookups[i+1].role == store && h.lookups[i+1].nanos-l.nanos < second {
+				odds[i] = 1e-3
+			}
+		}
+	}
+}

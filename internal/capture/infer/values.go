@@ -1,0 +1,213 @@
+package infer
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/slablab/slablab/traces"
+)
+
+// judge gives keep a verdict for every request that is not a plain read.
+func (m *model) judge(keep func(verdict) error) error {
+	if err := m.findUnseenStores(); err != nil {
+		return err
+	}
+	return m.pass(func(h *history) error {
+		m.addLostStores(h)
+		guessedSize, guessedTTL := uint32(0), int64(0)
+		if h.last >= 0 {
+			guessedTTL = ttlFrom(h.closing.expiry, m.clockAt(h.lookups[h.last].nanos))
+		}
+		for i := range h.lookups {
+			if l := &h.lookups[i]; l.role != read {
+				v := verdict{order: l.order, place: l.place, outcome: traces.Hit}
+				m.describe(h, i, &v, &guessedSize, guessedTTL)
+				m.summarize(h, l, guessedSize != 0)
+				if err := keep(v); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+}
+
+func (m *model) describe(h *history, i int, v *verdict, guessedSize *uint32, keyTTL int64) {
+	switch l := &h.lookups[i]; {
+	case l.role == store:
+		var known bool
+		if v.size, known = h.anySize(i); !known {
+			if *guessedSize == 0 {
+				*guessedSize = m.drawSize(l.keyBytes)
+			}
+			v.size = *guessedSize
+		}
+		v.op, v.flags, v.ttl = traces.Set, h.flags, m.ttlOf(h, i, keyTTL)
+	case l.role == touch:
+		v.op, v.ttl = traces.Touch, m.ttlOf(h, i, keyTTL)
+	case l.role == increment:
+		v.op = traces.Incr
+	case l.role == deletion:
+		v.op = traces.Delete
+	case l.found():
+		v.op, v.outcome, v.size, v.flags, v.ttl = traces.Add, traces.Miss, l.size, h.flags, m.ttlOf(h, i, keyTTL)
+	default:
+		v.op, v.outcome = traces.Delete, traces.Miss
+	}
+}
+
+func (m *model) summarize(h *history, l *lookup, guessedSize bool) {
+	s := &m.summary
+	switch {
+	case !m.inWindow(l):
+	case l.role == deletion:
+		s.Deletes++
+	case l.role != store:
+		s.Others++
+	case l.place != instead:
+		s.AddedStores++
+	default:
+		s.Stores++
+		s.CertainStores += one(l.certain)
+		s.GuessedSizes += one(guessedSize)
+		s.GuessedTTLs += one(h.closing.state != Present)
+	}
+}
+
+func one(yes bool) int64 {
+	if yes {
+		return 1
+	}
+	return 0
+}
+
+// addLostStores gives a store to each item that appeared without one.
+func (m *model) addLostStores(h *history) {
+	whole, last := m.spare[:0], h.last
+	lost := func(beside lookup, p place) {
+		beside.role, beside.place, beside.state = store, p, Absent
+		whole = append(whole, beside)
+	}
+	if first := h.lookups[0]; first.found() && first.role != store && h.opening.state != unknown {
+		overdue := h.opening.expiry != 0 && first.nanos > m.nanosAt(h.opening.expiry)+clockSlack
+		if h.opening.state == Absent || overdue {
+			lost(first, before)
+		}
+	}
+	for i, l := range h.lookups {
+		if whole = append(whole, l); !l.found() && l.role != store && h.next(i).state == Present {
+			lost(l, after)
+		}
+		if i == last {
+			h.last = len(whole) - 1
+		}
+	}
+	m.spare, h.lookups = h.lookups, whole
+}
+
+// anySize returns the size that lookup i left, or failing that one that the key had at a time nearby.
+func (h *history) anySize(i int) (size uint32, known bool) {
+	const reach = 64
+	if next := h.next(i); next.state == Present {
+		return next.size, true
+	}
+	for d := range min(reach, len(h.lookups)) {
+		for _, j := range [...]int{i - d, i + d} {
+			if j >= 0 && j < len(h.lookups) && h.lookups[j].found() {
+				return h.lookups[j].size, true
+			}
+		}
+	}
+	if h.closing.state == Present {
+		return h.closing.size, true
+	}
+	return h.opening.size, h.opening.state == Present
+}
+
+// findUnseenStores takes the stores of known size from each class's own count of stores.
+func (m *model) findUnseenStores() error {
+	for i := range m.classes {
+		name := fmt.Sprintf("%d:cmd_set", m.classes[i].ID)
+		m.classes[i].unseenStores = float64(m.End.Slabs.Int(name)-m.Start.Slabs.Int(name)) * m.coverage
+	}
+	return m.pass(func(h *history) error {
+		for i := range h.lookups {
+			if l := &h.lookups[i]; l.role == store && m.inWindow(l) {
+				if size, known := h.anySize(i); known {
+					m.classOf(l.keyBytes, size).unseenStores--
+				}
+			}
+		}
+		return nil
+	})
+}
+
+// drawSize guesses the size of a value that was never seen. It is not 0.
+func (m *model) drawSize(keyBytes uint8) uint32 {
+	var chosen *class
+	total := 0.0
+	for i := range m.classes {
+		c := &m.classes[i]
+		weight := max(c.unseenStores, 0) + float64(c.Items+1)*1e-9 // the second decides if the counters say nothing
+		if total += weight; m.random.Float64()*total <= weight {
+			chosen = c
+		}
+	}
+	largest := max(chosen.ChunkBytes-int(m.overhead)-int(keyBytes), 1)
+	if sizes := chosen.sizes.kept; len(sizes) > 0 {
+		if size := max(sizes[m.random.IntN(len(sizes))], 1); m.classOf(keyBytes, size) == chosen {
+			return size
+		}
+	}
+	return uint32(largest)
+}
+
+// ttlOf chooses the TTL that lookup i set. keyTTL is that of the key's last store, or 0.
+func (m *model) ttlOf(h *history, i int, keyTTL int64) uint32 {
+	life, reachesDump := m.lifetimeOf(h, i)
+	ttls := m.ttls.of(h.lookups[i].group)
+	if keyTTL != 0 {
+		ttls = spread{keyTTL}
+	}
+	var ttl int64
+	if reachesDump {
+		ttl = max(ttlFrom(h.closing.expiry, m.clockAt(h.lookups[i].nanos)), life.present+1)
+	} else {
+		ttl = ttls.draw(life, m.random)
+	}
+	if ttl == forever {
+		return 0
+	}
+	return uint32(min(ttl, math.MaxInt32))
+}
+
+// lifetimeOf follows the item that lookup i left until it is replaced or gone.
+func (m *model) lifetimeOf(h *history, i int) (life lifetime, reachesDump bool) {
+	const reach = 1 << 10 // for an add that failed, of which a key may have any number
+	from := &h.lookups[i]
+	life.gone = forever
+	for j := i; j < len(h.lookups) && (from.role != failure || j < i+reach); j++ {
+		if j > i && slices.Contains([]role{store, deletion, touch}, h.lookups[j].role) {
+			break
+		}
+		next := h.next(j)
+		age := m.clockAt(next.nanos) - m.clockAt(from.nanos)
+		switch {
+		case next.state == Present && next == &h.closing:
+			return life, true
+		case next.state == Present:
+			life.present = age
+			continue
+		case next.state == Dead:
+			life.gone = age
+		case next.state == Absent:
+			life.gone, life.evicted = age, m.evictionChance(h, next.nanos-h.lookups[max(j-1, i)].nanos)+m.unexplained(from.nanos, next)
+			if m.evicting && m.ttls.of(from.group)[0] == forever {
+				life.evicted = 1 // nothing is known to expire
+			}
+		}
+		break
+	}
+	return life, false
+}

@@ -1,0 +1,60 @@
+package watch
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/slablab/slablab/internal/base/watchlog"
+	"github.com/slablab/slablab/traces/internal/intake"
+	"github.com/slablab/slablab/traces/internal/row"
+)
+
+type kind uint8
+
+const (
+	unrelated kind = iota // evictions, connections and the like
+	lookup
+	store
+	failedStore // no memory was allocated; its connection and size are not logged
+	deletion
+	absorbed // part of another entry's request
+)
+
+// entry is one line of the log.
+type entry struct {
+	row.Request
+	kind kind
+	gid  uint64
+}
+
+var outcomes = [...]row.Outcome{watchlog.Done: row.Hit, watchlog.Missed: row.Miss, watchlog.Dead: row.Miss, watchlog.Failed: row.Failed}
+
+// parse reads a line into e, reusing its key's memory.
+func (e *entry) parse(text []byte) error {
+	line := watchlog.Line{Key: e.Key}
+	if err := line.Parse(text); err != nil {
+		return err
+	}
+	*e = entry{gid: line.GID, Request: row.Request{
+		TimeNanos: line.Nanos, Key: line.Key, Client: line.Client, ValueBytes: line.Size, Outcome: outcomes[line.Status],
+	}}
+	switch line.Type {
+	case watchlog.Lookup:
+		e.kind, e.Op = lookup, row.Get
+	case watchlog.Deletion:
+		e.kind, e.Op = deletion, row.Delete
+	case watchlog.Store:
+		e.kind, e.Op = store, row.Op(slices.IndexFunc(row.OpNames[:], func(name string) bool { return name == string(line.Command) }))
+		switch {
+		case line.Status == watchlog.Failed:
+			e.kind = failedStore
+		case !e.Op.IsStore():
+			return fmt.Errorf("cmd=%s is not valid", intake.Quote(line.Command))
+		case line.TTLSeconds < 0:
+			e.Op, e.ValueBytes, e.TTLSeconds = row.AlreadyExpired(e.Op, e.ValueBytes)
+		default:
+			e.TTLSeconds = uint32(line.TTLSeconds)
+		}
+	}
+	return nil
+}
