@@ -159,11 +159,14 @@ func fingerprint(r *Request) uint64 {
 		kind |= 1
 	}
 	sum := xxh3.Hash(r.Key) + kind
-	for _, word := range [...]uint64{uint64(r.TimeNanos), uint64(r.Client)<<32 | uint64(r.ValueBytes), uint64(r.Flags)<<32 | uint64(r.TTLSeconds)} {
-		high, low := bits.Mul64(sum^word, 0xbf58476d1ce4e5b9)
-		sum = high ^ low
-	}
-	return sum
+	sum = mix(sum, uint64(r.TimeNanos))
+	sum = mix(sum, uint64(r.Client)<<32|uint64(r.ValueBytes))
+	return mix(sum, uint64(r.Flags)<<32|uint64(r.TTLSeconds))
+}
+
+func mix(sum, word uint64) uint64 {
+	high, low := bits.Mul64(sum^word, 0xbf58476d1ce4e5b9)
+	return high ^ low
 }
 
 // selectMore fills f.pending with rows that lie within From, To and Limit.

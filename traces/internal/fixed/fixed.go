@@ -126,23 +126,10 @@ func addOracle(block *intake.Block, record []byte) error {
 		return intake.TooLarge(uint64(size))
 	}
 	request := block.Add()
-	*request = row.Request{}
 	request.TimeNanos, request.Client, request.ValueBytes = int64(le.Uint32(record))*1e9, row.NoClient, size
+	request.Flags, request.TTLSeconds, request.Op, request.Outcome, request.Continues = 0, 0, row.Get, row.Unknown, false
 	request.Key = keyOf(block, id)
 	return nil
-}
-
-func keyOf(block *intake.Block, id uint64) []byte {
-	start := len(block.Keys)
-	if id>>syntheticBits == syntheticMark {
-		block.Keys = append(block.Keys, row.SyntheticPrefix...)
-		for shift := syntheticBits - 4; shift >= 0; shift -= 4 {
-			block.Keys = append(block.Keys, "0123456789abcdef"[id>>shift&15])
-		}
-	} else {
-		block.Keys = strconv.AppendUint(block.Keys, id, 10)
-	}
-	return block.KeyFrom(start)
 }
 
 func (d *Decoder) addSbin(block *intake.Block, record []byte) error {

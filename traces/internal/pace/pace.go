@@ -75,6 +75,12 @@ func (q *Queue) Push(block *intake.Block) (err error) {
 		q.alignFile(rows[0].TimeNanos)
 	}
 	for i := 0; i < len(rows) && err == nil; i++ {
+		if kept == i && q.rate == 0 {
+			if kept += q.pushPlain(rows[i:]); kept == len(rows) {
+				break
+			}
+			i = kept
+		}
 		nanos := rows[i].TimeNanos + q.shiftNanos
 		if q.rate > 0 {
 			nanos = int64(min(float64(float64(q.rows+int64(kept))*1e9)/q.rate, 2*float64(MaxSpan)))
@@ -102,6 +108,25 @@ func (q *Queue) Push(block *intake.Block) (err error) {
 		q.blocks, q.spare = q.blocks[:len(q.blocks)-1], append(q.spare, block)
 	}
 	return err
+}
+
+// pushPlain is Push's loop for the leading rows that need no clamping or spreading, and returns how many.
+func (q *Queue) pushPlain(rows []row.Request) (n int) {
+	shift, latest, spreads := q.shiftNanos, q.firstNanos+int64(MaxSpan), q.coarse
+	runNanos, runRows, ready := q.runNanos, q.runRows, q.ready
+	for ; n < len(rows) && runRows < maxRunRows && q.usedNanos == 0; n++ {
+		nanos := rows[n].TimeNanos + shift
+		if nanos != runNanos {
+			if nanos < runNanos || nanos > latest || spreads && runRows > 1 {
+				break
+			}
+			ready, runRows, runNanos = ready+runRows, 0, nanos
+		}
+		rows[n].TimeNanos = nanos
+		runRows++
+	}
+	q.runNanos, q.runRows, q.ready = runNanos, runRows, ready
+	return n
 }
 
 // alignFile keeps a file on the clock of the one before if it plainly goes on
@@ -166,12 +191,20 @@ func (q *Queue) spread(nextNanos int64) {
 	} else {
 		span, q.usedNanos = max(min(span, nextNanos-start), 0), 0
 	}
+	// Row i is at i*span/total, which stepping back from the end finds without dividing.
 	total := int64(q.runRows)
+	if total == 0 {
+		return
+	}
+	nanos, remainder, step, stepRemainder := start+span, int64(0), span/total, span%total
 	for left, b := total, len(q.blocks)-1; left > 0; b-- {
 		rows := q.blocks[b].Rows
 		for i := len(rows) - 1; i >= 0 && left > 0; i-- {
 			left--
-			rows[i].TimeNanos = start + left*span/total
+			remainder -= stepRemainder
+			borrow := remainder >> 63
+			nanos, remainder = nanos-step+borrow, remainder+total&borrow
+			rows[i].TimeNanos = nanos
 		}
 	}
 }
@@ -185,10 +218,12 @@ func (q *Queue) Take(limit int) []row.Request {
 	block := q.blocks[0]
 	rows := block.Rows[q.taken:]
 	rows = rows[:min(len(rows), q.ready, limit)]
+	final, first := q.finalNanos, q.firstNanos
 	for i := range rows {
-		q.finalNanos = max(q.finalNanos, rows[i].TimeNanos)
-		rows[i].TimeNanos = q.finalNanos - q.firstNanos
+		final = max(final, rows[i].TimeNanos)
+		rows[i].TimeNanos = final - first
 	}
+	q.finalNanos = final
 	if q.ready, q.taken = q.ready-len(rows), q.taken+len(rows); q.taken == len(block.Rows) {
 		q.blocks, q.spare, q.taken = append(q.blocks[:0], q.blocks[1:]...), append(q.spare, block), 0
 	}

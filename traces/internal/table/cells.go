@@ -39,6 +39,12 @@ func leadingDigits(text []byte) (value uint64, length int) {
 	return value, length
 }
 
+// plainNumber reads a cell of digits alone, as most are.
+func plainNumber(cell []byte) (value uint64, ok bool) {
+	value, length := leadingDigits(cell)
+	return value, length > 0 && length == len(cell)
+}
+
 // The last two groupSeparators can be decimal marks, unless there are several
 // or, for a comma, the file is comma-separated.
 var groupSeparators = []string{" ", "'", "_", "\u00a0", "\u202f", "\u2019", ",", "."}

@@ -137,6 +137,9 @@ func (d *Decoder) parseCells(cells [][]byte) error {
 		}
 	}
 	for i, r := range d.roles {
+		if r == ignored || r == opRole || r == ttlRole {
+			continue
+		}
 		if err := d.parseCell(r, cells[i]); err != nil {
 			return explain(r, err)
 		}
@@ -156,12 +159,14 @@ func (d *Decoder) parseCells(cells [][]byte) error {
 
 func (d *Decoder) parseCell(r role, cell []byte) (err error) {
 	number, delimiter := &d.record.numbers[r], d.sample.delimiter
+	plain, isPlain := plainNumber(cell)
 	switch {
-	case r == ignored || r == opRole || r == ttlRole:
 	case r == keyRole:
 		d.record.key = cell
 	case r == timeRole:
 		return d.parseTime(cell)
+	case isPlain && d.unitBytes[r] <= 1:
+		*number = plain
 	case r == clientRole:
 		if *number, err = parseWhole(cell, delimiter); err != nil {
 			*number = xxh3.Hash(cell) >> 33

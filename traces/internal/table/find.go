@@ -253,7 +253,9 @@ func commonDelimiter(rows [][]byte) byte {
 
 // isBlank is true as well for the rows of bare delimiters that spreadsheets
 // write, and for the end-of-file byte of DOS.
-func isBlank(line []byte) bool { return len(bytes.Trim(line, delimiters+"\"\x1a")) == 0 }
+func isBlank(line []byte) bool {
+	return (len(line) == 0 || !isDigit(line[0])) && len(bytes.Trim(line, delimiters+"\"\x1a")) == 0
+}
 
 // sampleOf is cellsOf for each row, in a few allocations.
 func sampleOf(lines [][]byte, delimiter byte) sample {

@@ -35,7 +35,12 @@ func (s *splitter) split(line []byte, delimiter byte) [][]byte {
 	return s.cells
 }
 
-func trim(cell []byte) []byte { return bytes.Trim(cell, " \t") }
+func trim(cell []byte) []byte {
+	if len(cell) > 0 && cell[0] > ' ' && cell[len(cell)-1] > ' ' {
+		return cell
+	}
+	return bytes.Trim(cell, " \t")
+}
 
 // unquote reads a well-formed quoted cell. Any other quote is an ordinary byte.
 func (s *splitter) unquote(text []byte, delimiter byte) (cell []byte, length int, ok bool) {

@@ -7,7 +7,6 @@ import (
 	"io"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/slablab/slablab/traces/internal/intake"
 	"github.com/slablab/slablab/traces/internal/lines"
@@ -71,9 +70,7 @@ func (d *textRows) prepareCleanPath() {
 	if d.cleanBelow[timeRole] = uint64(latestNanos/d.clock.unit) + 1; d.clock.compact || d.clock.offset > 0 {
 		d.cleanBelow[timeRole] = 0
 	}
-	if d.cleanBelow[ttlRole] = unixSeconds; d.ttl.onClock || d.ttl.unitOrSeconds() != time.Second {
-		d.cleanBelow[ttlRole] = 1
-	}
+	d.cleanBelow[ttlRole] = d.ttl.plainBelow()
 }
 
 func (d *textRows) next() (fault, err error) {
@@ -114,25 +111,25 @@ func (d *textRows) parseClean(text []byte) int {
 	if len(text) == 0 || text[0] == lines.BOM[0] {
 		return 0
 	}
-	at := 0
+	at, record, delimiter, endsWord, unit := 0, &d.record, d.delimiter, &d.endsWord, d.clock.unit
 	for column, r := range d.roles {
 		if column > 0 {
-			if text[at] != d.delimiter {
+			if text[at] != delimiter {
 				return 0
 			}
 			at++
 		}
 		start := at
 		if r == keyRole || r == opRole || r == ignored {
-			for !d.endsWord[text[at]] {
+			for !endsWord[text[at]] {
 				at++
 			}
-			ok := at > start || r == ignored && d.delimiter != ' '
+			ok := at > start || r == ignored && delimiter != ' '
 			switch r {
 			case keyRole:
-				d.record.key = text[start:at]
+				record.key = text[start:at]
 			case opRole:
-				d.record.op, ok = parseOp(text[start:at])
+				record.op, ok = parseOp(text[start:at])
 			}
 			if !ok {
 				return 0
@@ -146,12 +143,12 @@ func (d *textRows) parseClean(text []byte) int {
 		if at == start || at-start > maxDigits || value >= d.cleanBelow[r] {
 			return 0
 		}
-		d.record.numbers[r] = value
+		record.numbers[r] = value
 		if r == timeRole {
-			d.record.timeNanos = int64(value) * int64(d.clock.unit)
+			record.timeNanos = int64(value) * int64(unit)
 			if text[at] == '.' {
 				var n int
-				d.record.timeNanos, n = scaleTime(value, text[at+1:], d.clock.unit)
+				record.timeNanos, n = scaleTime(value, text[at+1:], unit)
 				at += n + 1
 			}
 		}

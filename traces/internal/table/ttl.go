@@ -29,6 +29,14 @@ type ttlColumn struct {
 
 func (t ttlColumn) unitOrSeconds() time.Duration { return cmp.Or(time.Duration(t.unit), time.Second) }
 
+// plainBelow returns the least value that may be other than seconds from the request.
+func (t ttlColumn) plainBelow() uint64 {
+	if t.onClock || t.unitOrSeconds() != time.Second {
+		return 1
+	}
+	return unixSeconds
+}
+
 func isForever(cell []byte) bool {
 	if len(cell) > 0 && isDigit(cell[0]) {
 		return bytes.HasPrefix(cell, []byte("9999-12-31"))
@@ -109,6 +117,10 @@ func (t ttlColumn) pointInTime(cell []byte, delimiter byte) (nanos int64, ok boo
 // parseTTL needs the record's time, operation and size.
 func (d *Decoder) parseTTL(cell []byte) (err error) {
 	r, seconds := &d.record, &d.record.numbers[ttlRole]
+	if plain, ok := plainNumber(cell); ok && plain < d.ttl.plainBelow() {
+		*seconds = plain
+		return nil
+	}
 	if *seconds = 0; isNone(cell) || isForever(cell) {
 		return nil
 	}
