@@ -219,3 +219,19 @@ func TestPcapngBlockOfAbsurdLengthIsRefused(t *testing.T) {
 		t.Errorf("read %d bytes first", tail.taken)
 	}
 }
+
+func TestPcapReplyThatComesTooLateIsNotTakenForALaterOne(t *testing.T) {
+	const settling = 1024 // replies, after which a connection is no longer new
+	w, other := newWire(t).ask("get a\r\n"), newWire(t)
+	for range settling {
+		w.reply("END\r\n").ask("get a\r\n")
+	}
+	w.reply("END\r\n").ask("set slow 0 0 1\r\nx\r\n")
+	other.port++
+	for range 6000 { // a millisecond each
+		other.ask("")
+	}
+	w.packets = append(w.packets, other.packets...)
+	requests, _ := read(t, w.ask("get b\r\nset c 0 0 1\r\nx\r\n").reply("STORED\r\nEND\r\nSTORED\r\n").pcap(), Options{})
+	wantRequests(t, requests[settling+1:], "set slow 1", "get b 0 miss", "set c 1 hit")
+}

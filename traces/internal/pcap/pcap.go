@@ -130,6 +130,7 @@ func (d *Decoder) deliver(block *intake.Block, c *call) {
 	}
 	for c.awaited {
 		c.connection.giveUpOnOldest()
+		c.connection.unseen = maxUnseenCalls // its reply may yet come
 	}
 	if !c.hidden {
 		d.addRows(block, c)
