@@ -43,6 +43,19 @@ func TestWatchLog(t *testing.T) {
 	wantError(t, err, "line 7:", `size="-1"`)
 }
 
+func TestATerminalsChatterIsSkippedButACutLineIsNot(t *testing.T) {
+	const session = "Trying 127.0.0.1...\nEscape character is '^]'.\nwatch fetchers\nOK\n" +
+		"ts=1.5 gid=1 type=item_get key=a status=not_found clsid=0 cfd=20 size=0\n\n^C\n" +
+		"ts=2.5 gid=2 type=item_get key=b status=found clsid=1 cfd=20 size=10\n^]\ntelnet> quit\nConnection closed.\n$ "
+	requests, info := read(t, session, Options{})
+	wantRequests(t, requests, "get a 0 miss", "get b 10 hit")
+	if !slices.ContainsFunc(info.Warnings, func(w string) bool { return strings.HasSuffix(w, "not the log's: 8") }) {
+		t.Errorf("the warnings are %q", info.Warnings)
+	}
+	_, _, err := tryRead(t, strings.Replace(session, "ts=2.5 gid=2 type=item_get ", "", 1), Options{})
+	wantError(t, err, "line 8:")
+}
+
 func TestWatchPairsLinesAcrossItsWindow(t *testing.T) {
 	const stores = 40_000
 	var log strings.Builder

@@ -49,6 +49,7 @@ type Options struct {
 	// Progress and Notify may be nil, and are called from any goroutine. Notify takes a sentence.
 	Progress func(stage string, done float64)
 	Notify   func(message string)
+	Began    func() // if set, is called once the snapshot is done and the trace has begun
 
 	crawlerPatience time.Duration
 }

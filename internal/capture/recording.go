@@ -181,6 +181,9 @@ func (r *recording) runWindow(ctx context.Context) (err error) {
 		return err
 	}
 	r.notify("Watching %s; Ctrl-C stops and saves the trace.", r.where)
+	if r.Began != nil {
+		r.Began()
+	}
 	for elapsed := time.Duration(0); ctx.Err() == nil && (r.Duration == 0 || elapsed < r.Duration); elapsed = time.Since(r.start.at) {
 		pause := time.Second / 10
 		if r.Duration > 0 {

@@ -13,6 +13,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/slablab/slablab/traces/internal/arrowstream"
+	"github.com/slablab/slablab/traces/internal/unpack"
 )
 
 // Header describes the server. From saved metadump text, only TimeUnix is known.
@@ -116,7 +117,11 @@ func (f *File) read(seen io.Writer, visit func([]Item) error) (Header, error) {
 }
 
 func decode(source io.Reader, visit func([]Item) error) (Header, error) {
-	content, head, err := peek(source)
+	plain, err := unpack.Decompress(source)
+	if err != nil {
+		return Header{}, err
+	}
+	content, head, err := peek(plain)
 	switch {
 	case err != nil:
 		return Header{}, err

@@ -2,6 +2,7 @@ package snapshot
 
 import (
 	"bytes"
+	"compress/gzip"
 	"errors"
 	"fmt"
 	"os"
@@ -112,7 +113,12 @@ const dump = "key=a exp=-1 la=1700000000 cas=1 fetch=no cls=1 size=70\n" +
 	"key=user%3A1 exp=1700000600 la=1700000001 cas=9223372036854775808 fetch=yes cls=3 size=130 flags=7 \n"
 
 func TestSavedDumps(t *testing.T) {
+	var zipped strings.Builder
+	zipper := gzip.NewWriter(&zipped)
+	_, err := zipper.Write([]byte(dump + "END\r\n"))
+	must(t, errors.Join(err, zipper.Close()))
 	for content, warnings := range map[string]int{
+		zipped.String():  0,
 		dump + "END\r\n": 0,
 		dump:             1,
 		"\xef\xbb\xbf" + strings.ReplaceAll(dump, "\n", "\r\n") + "END":                                                0,
