@@ -3,7 +3,9 @@ package sim
 import (
 	"context"
 	"time"
+	"unsafe"
 
+	"github.com/slablab/slablab/internal/base/prefetch"
 	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/sim/internal/sample"
 	"github.com/slablab/slablab/sim/internal/vnet"
@@ -16,8 +18,8 @@ const (
 	maxWaiting = 1 << 14
 	// routeBits sizes the table of keys in flight.
 	routeBits = 10
-	// prefetchRows is the most that Server.Prefetch takes.
-	prefetchRows = 32
+	// prefetchRows take about as long to serve as memory takes to answer.
+	prefetchRows = 4
 )
 
 // request is a command on its way: waiting as a fill, or in a connection's list.
@@ -135,14 +137,20 @@ func (w *world) offer(command *play.Command, weight sample.Weight) {
 }
 
 // prefetch tells the server of the next keys. Finding an item is mostly waiting
-// for memory, and this way it waits once for all of them.
+// for memory: this way its bucket comes two turns ahead, and the item one.
 func (w *world) prefetch(commands []play.Command) {
 	var hashes [prefetchRows]uint64
-	commands = commands[:min(len(commands), prefetchRows)]
-	for i := range commands {
-		hashes[i] = commands[i].KeyHash
+	if len(commands) < 3*prefetchRows {
+		return
 	}
-	w.server.Prefetch(hashes[:len(commands)])
+	for i := range hashes {
+		hashes[i] = commands[2*prefetchRows+i].KeyHash
+	}
+	w.server.Prefetch(hashes[:])
+	// The commands are in another processor's cache.
+	const commandsAhead, keysAhead, line = 2048, 512, 64
+	at := prefetch.Address(&commands[0]) + commandsAhead
+	prefetch.Lines(at, at+line, at+2*line, at+3*line, at+4*line, prefetch.Address(unsafe.SliceData(commands[0].Key))+keysAhead)
 }
 
 // approach runs the world up to the time of the next row.

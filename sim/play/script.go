@@ -64,7 +64,12 @@ type Script struct {
 	fillTTLSeconds uint32
 	connections    int32
 	clients        map[uint32]int32
-	ttls           ttlMemory
+	// recent saves most lookups in clients. Its connections count from 1.
+	recent [256]struct {
+		client     uint32
+		connection int32
+	}
+	ttls ttlMemory
 
 	// The command that a multi-get's next key would join.
 	line struct {
@@ -114,7 +119,11 @@ func (s *Script) route(c *Command) {
 		if c.Client == traces.NoClient {
 			line.connection = int32(uint64(uint32(c.KeyHash)) * uint64(min(s.connections, anonymousConnections)) >> 32)
 		} else if c.Client != line.client || line.bytes == 0 {
-			line.connection = s.connectionOf(c.Client)
+			recent := &s.recent[c.Client%uint32(len(s.recent))]
+			if recent.client != c.Client || recent.connection == 0 {
+				recent.client, recent.connection = c.Client, s.connectionOf(c.Client)+1
+			}
+			line.connection = recent.connection - 1
 		}
 		line.op, line.client, line.ttlSeconds, line.bytes = c.Op, c.Client, c.TTLSeconds, 0
 	}

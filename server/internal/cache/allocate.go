@@ -47,6 +47,7 @@ func (s *Session) Allocate(key Key, clientFlags, expiry uint32, valueBytes int) 
 	}
 
 	k.mu.Lock()
+	c.scout(k)
 	it := s.takeChunk(k, key.hash)
 	if it == nil || !k.chunks.Fill(it, shape, key.hash, len(key.Bytes), valueBytes) {
 		s.unlockClass(k)

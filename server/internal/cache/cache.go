@@ -117,6 +117,7 @@ type Cache struct {
 
 	budget     budget
 	flusher    flusher
+	prefetcher hashtable.Prefetcher
 	maintainer maintainer
 	crawler    crawler
 	mover      mover

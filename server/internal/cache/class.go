@@ -15,6 +15,7 @@ const (
 	crawlWalk = iota
 	dumpWalk
 	handWalk // an eviction policy's
+	scoutWalk
 	walks
 )
 
@@ -43,6 +44,8 @@ type lruList struct {
 	bytes, guests int64
 	// cursors holds the next item of each walk towards the head.
 	cursors [walks]*item.Item
+	// lead is about how far scoutWalk is from the tail.
+	lead int
 }
 
 func (k *class) push(it *item.Item, list int) {
@@ -62,6 +65,9 @@ func (k *class) pushBeside(old, it *item.Item) {
 
 func (k *class) remove(it *item.Item) {
 	l := &k.lists[it.List()]
+	if it == l.Tail {
+		l.lead--
+	}
 	l.moveCursors(it, it.Prev.Get())
 	l.Remove(it)
 	k.weigh(l, it, -1)
@@ -98,7 +104,8 @@ func (l *lruList) tailAge(now uint32) int64 {
 	if l.Tail == nil {
 		return 0
 	}
-	tail := l.Tail.Glimpse()
+	var tail item.Item
+	l.Tail.GlimpseInto(&tail)
 	return age(&tail, now)
 }
 

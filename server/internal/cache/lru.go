@@ -83,8 +83,6 @@ func (memcachedLRU) makeRoom(s *Session, k *class) bool {
 
 func (memcachedLRU) victimAge(k *class, now uint32) int64 { return k.lists[cold].tailAge(now) }
 
-func (memcachedLRU) likelyVictim(k *class) *item.Item { return k.lists[cold].Tail }
-
 // maintain keeps HOT and WARM within their limits.
 func (memcachedLRU) maintain(s *Session, k *class, tuning *Tuning) (productive bool) {
 	hotRule, warmRule := listLimits(k, tuning, s.cache.Now())

@@ -275,6 +275,7 @@ func (m *mover) end(moved bool) {
 			Dropped: int(job.counts.EvictionsNoMemory + job.counts.BusyDeletes),
 		}
 		events.Report(e)
+		e.Move = event.Move{}
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()

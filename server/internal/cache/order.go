@@ -38,8 +38,6 @@ type order interface {
 	maintain(s *Session, k *class, tuning *Tuning) bool
 	// victimAge returns the age of the items that the class evicts.
 	victimAge(k *class, now uint32) int64
-	// likelyVictim is a guess for prefetching, or nil.
-	likelyVictim(k *class) *item.Item
 
 	// restore takes the residents of an empty cache, best first and with the reused
 	// ones Active. It returns the function that lists each, worst first.
@@ -87,7 +85,6 @@ func (s *Session) evict(k *class, it *item.Item, now uint32) {
 		c.keys.EvictedWide(c.wideHash(it.Key()), k.chunks.ID, now, it.Expiry)
 	}
 	s.unlinkLocked(k, it, event.Evicted)
-	s.evictingClasses |= 1 << (k.chunks.ID & MaxClasses)
 	if c.tuning.Load().Automove == 2 {
 		c.rebalancer.onEviction(k.chunks.ID)
 	}

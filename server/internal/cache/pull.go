@@ -49,7 +49,8 @@ func (s *Session) tend(k *class, list int, rule pullRule) bool {
 	if it == nil {
 		return false
 	}
-	tail := it.Glimpse()
+	var tail item.Item
+	it.GlimpseInto(&tail)
 	_, dead := s.cache.clock.reclaimable(&tail, now)
 	return (dead || tail.Has(item.Active) || it.Refs.Load() > 1 || rule.demotes(k, &tail, now)) && s.pull(k, list, rule)
 }

@@ -256,10 +256,3 @@ func (q *policyQueues) victimAge(k *class, now uint32) int64 {
 	}
 	return max(k.lists[hot].tailAge(now), k.lists[warm].tailAge(now), k.lists[cold].tailAge(now))
 }
-
-func (*policyQueues) likelyVictim(k *class) *item.Item {
-	if it := k.lists[hot].atHand(); it != nil {
-		return it
-	}
-	return k.lists[cold].atHand()
-}

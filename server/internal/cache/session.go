@@ -24,8 +24,6 @@ type Session struct {
 	source  int
 	event   event.Event
 	orphans []*item.Item
-	// evictingClasses has a bit for each class evicted from since the last Prefetch.
-	evictingClasses uint64
 
 	hits           [MaxClasses + 1][lists]atomic.Int64
 	expiredLookups atomic.Int64
@@ -155,8 +153,12 @@ func (s *Session) MarkHit(it *item.Item) { s.cache.order.hit(s, it) }
 // newEvent starts an event about a key, and about its item unless that is nil.
 func (s *Session) newEvent(kind event.Kind, key []byte, it *item.Item) *event.Event {
 	e := &s.event
-	*e = event.Event{Kind: kind, Source: s.source, Conn: s.Conn, Key: key}
-	if it != nil {
+	// Field by field, as most of the event is a Move, which only the mover fills and clears.
+	e.Kind, e.Source, e.Conn, e.Key = kind, s.source, s.Conn, key
+	e.Op, e.Status, e.Cause, e.Fetched, e.AgeSeconds = 0, 0, 0, false, 0
+	if it == nil {
+		e.Class, e.ValueBytes, e.ItemBytes, e.ClientFlags, e.TTLSeconds = 0, 0, 0, 0, 0
+	} else {
 		e.Class, e.ValueBytes, e.ItemBytes = s.cache.Class(it), it.ValueBytes(), it.Size()
 		e.ClientFlags, e.TTLSeconds = it.ClientFlags(), s.cache.TTLSeconds(it.Expiry)
 	}

@@ -43,7 +43,11 @@ func (c *Client) BeginStore(key []byte, clientFlags, expiry uint32, valueBytes i
 	p.upload, status = c.Session.Allocate(hashed, clientFlags, expiry, valueBytes)
 	p.segment, p.wireBytes, p.badTrailer = nil, c.Cache.WireBytes(valueBytes), false
 	if status == event.Stored {
-		p.upload.Item.Marks |= p.Marks
+		if p.Marks != 0 { // the mover may be reading them
+			c.Session.Lock(hashed)
+			p.upload.Item.Marks |= p.Marks
+			c.Session.Unlock(hashed)
+		}
 		return status
 	}
 	if status == event.TooLarge {

@@ -1,43 +1,53 @@
 package hashtable
 
 import (
-	"sync/atomic"
-	"unsafe"
-
+	"github.com/slablab/slablab/internal/base/prefetch"
 	"github.com/slablab/slablab/server/internal/item"
 )
 
-// PrefetchKeys is the most hashes that Prefetch takes.
-const PrefetchKeys = 64
+const (
+	// PrefetchKeys is the most hashes that a Prefetcher takes at once.
+	PrefetchKeys = 32
 
-// Prefetch reads what a lookup of each hash will read, so that the processor has
-// it at hand. It takes the lookups a stage at a time, with no branch on what it
-// has just loaded, so the waits for memory overlap. No task may be running.
-func (t *Table) Prefetch(hashes []uint32) {
-	hashes = hashes[:min(len(hashes), PrefetchKeys)]
-	var buckets [PrefetchKeys]*bucket
-	for i, hash := range hashes {
-		buckets[i] = t.bucket(hash)
-		touch(unsafe.Pointer(buckets[i]))
-		touch(unsafe.Pointer(t.Lock(hash)))
-	}
-	var links [PrefetchKeys]*item.Link
-	found := 0
-	for i, hash := range hashes {
-		candidates := buckets[i].candidates(hash)
-		links[found] = &buckets[i].slots[min(firstSlot(candidates), slotsPerBucket-1)]
-		found += count(candidates != 0)
-	}
-	for _, link := range links[:found] {
-		touch(unsafe.Pointer(link.Get()))
-	}
-	for _, link := range links[:found] {
-		touch(link.Get().KeyEnd())
-	}
+	lineBytes = 64
+)
+
+// Prefetcher has the processor fetch what lookups will read, in two stages, so
+// that it waits for neither.
+type Prefetcher struct {
+	hashes [PrefetchKeys]uint32
+	count  int
+	lines  [4 * PrefetchKeys]uintptr
 }
 
-// touch is a load that the compiler keeps.
-func touch(address unsafe.Pointer) { atomic.LoadUint32((*uint32)(address)) }
+// Prefetch asks for the buckets of some hashes, and for the items of those that
+// it was given last. No task may be running.
+func (p *Prefetcher) Prefetch(t *Table, hashes []uint64) {
+	lines := 0
+	for _, hash := range p.hashes[:p.count] {
+		// There is no branch on whether a key is present, which nothing could predict.
+		b := t.bucket(hash)
+		candidates := b.candidates(hash)
+		link := &b.slots[min(firstSlot(candidates), slotsPerBucket-1)]
+		found := uintptr(count(candidates != 0))
+		it := prefetch.Address(link) + found*uintptr(*link)
+		p.lines[lines], p.lines[lines+1] = it, it+found*lineBytes
+		lines += 2
+	}
+	p.count = min(len(hashes), PrefetchKeys)
+	for i, hash := range hashes[:p.count] {
+		p.hashes[i] = uint32(hash)
+		p.lines[lines], p.lines[lines+1] = prefetch.Address(t.bucket(uint32(hash))), prefetch.Address(t.Lock(uint32(hash)))
+		lines += 2
+	}
+	prefetch.Lines(p.lines[:lines]...)
+}
+
+// PrefetchRemoval asks for what removing an item and filling its chunk will
+// touch, and for the header of the next in line, which may be nil.
+func (t *Table) PrefetchRemoval(it, next *item.Item) {
+	prefetch.Lines(prefetch.Address(next), prefetch.Address(it)+lineBytes, prefetch.Address(t.bucket(it.Hash)), prefetch.Address(t.Lock(it.Hash)))
+}
 
 // count compiles to no branch.
 func count(condition bool) int {

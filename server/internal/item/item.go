@@ -135,10 +135,16 @@ func (it *Item) SetList(list int) { it.list = uint8(list) }
 // Glimpse copies a listed item's history for a caller that holds only the class
 // lock, and can bear a copy that is just out of date. It is the one read that
 // the race detector is told to pass.
+func (it *Item) Glimpse() (seen Item) {
+	it.GlimpseInto(&seen)
+	return
+}
+
+// GlimpseInto is Glimpse without a copy of the copy, which would stall the processor.
 //
 //go:norace
-func (it *Item) Glimpse() Item {
-	return Item{Time: it.Time, Expiry: it.Expiry, Flushes: it.Flushes, Marks: it.Marks, list: it.list}
+func (it *Item) GlimpseInto(seen *Item) {
+	seen.Time, seen.Expiry, seen.Flushes, seen.Marks, seen.list = it.Time, it.Expiry, it.Flushes, it.Marks, it.list
 }
 
 // Reset makes a chunk of the class an empty one of the given shape.
