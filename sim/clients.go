@@ -5,6 +5,7 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/slablab/slablab/internal/base/fifo"
 	"github.com/slablab/slablab/internal/base/prefetch"
 	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/sim/internal/sample"
@@ -25,7 +26,6 @@ const (
 // request is a command on its way: waiting as a fill, or in a connection's list.
 type request struct {
 	play.Command
-	next   *request
 	weight sample.Weight
 	// arrivalNanos is when it reaches the server.
 	arrivalNanos int64
@@ -35,24 +35,6 @@ type request struct {
 	status       server.Status
 	fill, warmup bool
 	keyStorage   [maxKeyBytes]byte
-}
-
-// requestList is a first-in, first-out list.
-type requestList struct{ first, last *request }
-
-func (l *requestList) push(r *request) {
-	if r.next = nil; l.first == nil {
-		l.first = r
-	} else {
-		l.last.next = r
-	}
-	l.last = r
-}
-
-func (l *requestList) pop() *request {
-	r := l.first
-	l.first = r.next
-	return r
 }
 
 // route keeps the requests of a key in the trace's order. While one is unserved,
@@ -73,8 +55,8 @@ type clients struct {
 
 	// waiting counts the requests that are not complete, unsent fills included.
 	waiting int
-	fills   requestList // in order of arrival
-	spare   *request
+	fills   fifo.Queue[request] // in order of arrival
+	spares  fifo.Spares[request]
 	// lastSent is the request that a multi-get's next key may join.
 	lastSent      *request
 	mostHeldNanos int64
@@ -168,16 +150,12 @@ func (w *world) approach(ctx context.Context, traceNanos int64) {
 }
 
 func (w *world) arrive(command *play.Command, weight sample.Weight) {
-	r := w.spare
-	if r == nil {
-		r = new(request)
-	}
-	w.spare = r.next
+	r := w.spares.Take()
 	r.Command, r.weight, r.fill, r.warmup = *command, weight, false, !w.counting
 	r.Key = r.keyStorage[:copy(r.keyStorage[:], command.Key)]
 	w.waiting++
 	if w.routeOf(r).fills > 0 {
-		w.deliverFills(w.fills.last.arrivalNanos) // the key's fill comes first
+		w.deliverFills(w.fills.Last().arrivalNanos) // the key's fill comes first
 	}
 	w.send(r)
 }
@@ -190,20 +168,20 @@ func (w *world) send(r *request) {
 	route.unserved++
 	r.Connection, r.arrivalNanos = int32(route.connection), w.nowNanos
 	c := &w.connections[route.connection]
-	r.Continues = r.Continues && c.unread != nil && c.unanswered.last == w.lastSent && !w.lastSent.fill
+	r.Continues = r.Continues && c.unread > 0 && c.unanswered.Last() == w.lastSent && !w.lastSent.fill
 	w.lastSent = r
 	c.send(r)
 }
 
 // deliverFills sends, now, the fills that are to arrive by some time.
 func (w *world) deliverFills(byNanos int64) {
-	for w.fills.first != nil && w.fills.first.arrivalNanos <= byNanos {
-		r := w.fills.pop()
+	for w.fills.First() != nil && w.fills.First().arrivalNanos <= byNanos {
+		r := w.fills.Pop()
 		w.routeOf(r).fills--
 		w.send(r)
 	}
-	if w.fills.first != nil {
-		w.queue.RunBy(w.fillTask, w.fills.first.arrivalNanos)
+	if w.fills.First() != nil {
+		w.queue.RunBy(w.fillTask, w.fills.First().arrivalNanos)
 	}
 }
 
@@ -215,7 +193,7 @@ func (c *clients) endTurn() bool { return c.served != nil && c.served.announceRe
 // answer matches a Request event with the oldest request of its connection.
 func (w *world) answer(e *server.Event) {
 	w.served = &w.connections[e.Conn-vnet.FirstDescriptor]
-	r := w.served.unanswered.pop()
+	r := w.served.unanswered.Pop()
 	r.status, r.class, r.movedBytes = e.Status, uint8(e.Class), uint32(movedBytes(&r.Command, e.Status, e.ValueBytes))
 	w.answered = append(w.answered, r)
 }
@@ -261,16 +239,16 @@ func (w *world) complete(r *request, worker int, repliedNanos int64) {
 		return
 	}
 	w.waiting--
-	r.next, w.spare = w.spare, r
+	w.spares.Put(r)
 }
 
 // refill turns a read that missed into its fill.
 func (w *world) refill(r *request, arrivalNanos int64) {
-	if w.fills.first != nil {
-		arrivalNanos = max(arrivalNanos, w.fills.last.arrivalNanos)
+	if w.fills.First() != nil {
+		arrivalNanos = max(arrivalNanos, w.fills.Last().arrivalNanos)
 	}
 	r.Command, r.fill, r.arrivalNanos = r.Fill(), true, arrivalNanos
 	w.routeOf(r).fills++
-	w.fills.push(r)
+	w.fills.Push(r)
 	w.queue.RunBy(w.fillTask, arrivalNanos)
 }

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"github.com/slablab/slablab/internal/base/fifo"
 	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/sim/internal/vnet"
 	"github.com/slablab/slablab/sim/play"
@@ -29,9 +30,9 @@ type connection struct {
 	worker int
 	open   bool
 
-	// unanswered ends with the requests that the server has not read, from unread on.
-	unanswered requestList
-	unread     *request
+	// unanswered ends with the requests that the server has not read, which unread counts.
+	unanswered fifo.Queue[request]
+	unread     int
 
 	// The rest of a burst that did not fit in one read: overflow, then the bytes of
 	// upload's value from uploadedBytes on, if uploading.
@@ -42,10 +43,8 @@ type connection struct {
 }
 
 func (c *connection) send(r *request) {
-	c.unanswered.push(r)
-	if c.unread == nil {
-		c.unread = r
-	}
+	c.unanswered.Push(r)
+	c.unread++
 	switch w := c.world; {
 	case c.conn != nil:
 		c.conn.Ready()
@@ -59,7 +58,7 @@ func (c *connection) send(r *request) {
 
 // announceRest tells the worker of any requests that it has not read, and reports whether there are some.
 func (c *connection) announceRest() bool {
-	if c.unread == nil || c.conn == nil {
+	if c.unread == 0 || c.conn == nil {
 		return false
 	}
 	c.conn.Ready()
@@ -96,13 +95,14 @@ func (c *connection) Read(p []byte) (int, error) {
 
 func (c *connection) appendBurst(burst []byte) []byte {
 	w, room := c.world, burstBytes
-	for r := c.unread; r != nil; r = c.unread {
+	for ; c.unread > 0; c.unread-- {
+		r := c.unanswered.At(c.unanswered.Len() - c.unread)
 		isStore := r.Op.IsStore()
 		if r.Continues && len(burst) > 0 {
 			if room -= len(r.Key) + 1; room < 0 {
 				break
 			}
-			burst, c.unread = r.ExtendLine(burst), r.next
+			burst = r.ExtendLine(burst)
 			continue
 		}
 		if room -= maxLineBytes + len(r.Key); isStore {
@@ -111,7 +111,7 @@ func (c *connection) appendBurst(burst []byte) []byte {
 		if room < 0 && len(burst) > 0 {
 			break
 		}
-		burst, c.unread = r.AppendLine(burst, w.unixSeconds()), r.next
+		burst = r.AppendLine(burst, w.unixSeconds())
 		switch {
 		case !isStore:
 		case !w.keepValues:
@@ -155,7 +155,7 @@ func (c *connection) Want(_, _ bool) {}
 // Close implements server.Socket. After an idle timeout the next request connects again.
 func (c *connection) Close() {
 	c.conn, c.open = nil, false
-	if c.unanswered.first != nil {
+	if c.unanswered.First() != nil {
 		c.world.fail(errUnanswered)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/slablab/slablab/internal/base/readahead"
 	"github.com/slablab/slablab/sim/internal/sample"
 	"github.com/slablab/slablab/sim/play"
 	"github.com/slablab/slablab/traces"
@@ -31,13 +32,7 @@ const (
 type batch struct {
 	commands []play.Command
 	sifted   []sample.Row
-	keys     []byte
-}
-
-// keep returns a copy of a key that lasts as long as the batch.
-func (b *batch) keep(key []byte) []byte {
-	b.keys = append(b.keys, key...)
-	return b.keys[len(b.keys)-len(key):]
+	keys     readahead.Bytes
 }
 
 // feed reads, checks and plans the trace. None of that depends on a server, so it
@@ -84,7 +79,7 @@ func (f *feed) plan(rows []traces.Request, b *batch) {
 	for i := range rows {
 		c := &b.commands[from+i]
 		f.script.Plan(&rows[i], c)
-		c.Key = b.keep(c.Key)
+		c.Key = b.keys.Keep(c.Key)
 	}
 }
 
@@ -92,7 +87,7 @@ func (f *feed) sift(rows []traces.Request, b *batch) {
 	from := len(b.sifted)
 	b.sifted = f.census.Sift(b.sifted, rows)
 	for i := from; i < len(b.sifted); i++ {
-		b.sifted[i].Key = b.keep(b.sifted[i].Key)
+		b.sifted[i].Key = b.keys.Keep(b.sifted[i].Key)
 	}
 }
 

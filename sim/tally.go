@@ -89,11 +89,11 @@ func (t *Tally) countDeparture(e *server.Event) {
 // isEmpty reports whether nothing happened.
 func (t *Tally) isEmpty() bool {
 	for op := range t.Latency {
-		if t.Latency[op].count != 0 {
+		if t.Latency[op].Count() != 0 {
 			return false
 		}
 	}
-	return t.Requests|t.Fills|t.FailedStores|t.TooLarge|t.PageMoves|t.ItemSizes.count == 0 &&
+	return t.Requests|t.Fills|t.FailedStores|t.TooLarge|t.PageMoves|t.ItemSizes.Count() == 0 &&
 		t.Departures == [server.Causes]int64{}
 }
 

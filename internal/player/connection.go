@@ -7,6 +7,7 @@ import (
 	"net"
 	"strconv"
 
+	"github.com/slablab/slablab/internal/base/fifo"
 	"github.com/slablab/slablab/internal/remote"
 	"github.com/slablab/slablab/traces"
 )
@@ -23,7 +24,7 @@ const (
 type connection struct {
 	socket     socket
 	isActive   bool
-	unanswered requestList
+	unanswered fifo.Queue[request]
 
 	output  []byte
 	written int
@@ -122,7 +123,7 @@ func (p *player) read(c *connection) (more bool, err error) {
 
 // takeLine reports whether the line is a possible answer to the oldest request.
 func (p *player) takeLine(c *connection, line []byte) bool {
-	switch r := c.unanswered.first; {
+	switch r := c.unanswered.First(); {
 	case r == nil:
 		return false
 	case r.Op.IsRead():
@@ -130,7 +131,7 @@ func (p *player) takeLine(c *connection, line []byte) bool {
 	default:
 		outcome := outcomeOf(line)
 		if outcome != traces.Unknown {
-			p.complete(c.unanswered.pop(), outcome, p.heardNanos)
+			p.complete(c.unanswered.Pop(), outcome, p.heardNanos)
 		}
 		return outcome != traces.Unknown
 	}
@@ -143,7 +144,7 @@ func (p *player) takeReadLine(c *connection, line []byte) bool {
 	}
 	// Values come in the order of their keys, so the keys passed over missed.
 	for {
-		if isValue && !c.firstFound && bytes.Equal(c.unanswered.first.Key, key) {
+		if isValue && !c.firstFound && bytes.Equal(c.unanswered.First().Key, key) {
 			c.firstFound, c.skipBytes = true, valueBytes+len("\r\n")
 			return true
 		}
@@ -151,8 +152,8 @@ func (p *player) takeReadLine(c *connection, line []byte) bool {
 		if c.firstFound {
 			outcome, c.firstFound = traces.Hit, false
 		}
-		p.complete(c.unanswered.pop(), outcome, p.heardNanos)
-		if next := c.unanswered.first; next == nil || !next.Continues {
+		p.complete(c.unanswered.Pop(), outcome, p.heardNanos)
+		if next := c.unanswered.First(); next == nil || !next.Continues {
 			return !isValue
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"runtime"
 	"time"
 
+	"github.com/slablab/slablab/internal/base/fifo"
 	"github.com/slablab/slablab/sim"
 	"github.com/slablab/slablab/sim/play"
 	"github.com/slablab/slablab/traces"
@@ -100,7 +101,7 @@ type player struct {
 	scratch []byte
 
 	routes   [1 << routeBits]route
-	spare    *request
+	spares   fifo.Spares[request]
 	lastSent *request
 	waiting  int
 	// undecided counts the unanswered reads that a miss would refill.
@@ -235,7 +236,7 @@ func (p *player) exchange(wait time.Duration) error {
 func (p *player) dropIdleConnections() {
 	kept := p.active[:0]
 	for _, c := range p.active {
-		if c.isActive = c.unanswered.first != nil; c.isActive {
+		if c.isActive = c.unanswered.First() != nil; c.isActive {
 			kept = append(kept, c)
 		}
 	}

@@ -3,6 +3,7 @@ package player
 import (
 	"time"
 
+	"github.com/slablab/slablab/internal/base/fifo"
 	"github.com/slablab/slablab/sim/play"
 	"github.com/slablab/slablab/traces"
 )
@@ -12,32 +13,11 @@ const routeBits = 12
 // request is a command on its way: held on its route, or in a connection's list.
 type request struct {
 	play.Command
-	next      *request
 	sentNanos int64
 	isFill    bool
 	// isDeferred marks a store that only keeps its place in a connection's list.
 	isDeferred bool
 	keyStorage [maxKeyBytes]byte
-}
-
-// requestList is a first-in, first-out list.
-type requestList struct{ first, last *request }
-
-func (l *requestList) push(r *request) {
-	if r.next = nil; l.first == nil {
-		l.first = r
-	} else {
-		l.last.next = r
-	}
-	l.last = r
-}
-
-func (l *requestList) pop() *request {
-	r := l.first
-	if l.first = r.next; l.first == nil {
-		l.last = nil // r is reused, and must not pass for this list's last
-	}
-	return r
 }
 
 // route keeps the requests of a key in the trace's order, however late the
@@ -50,17 +30,13 @@ type route struct {
 	unanswered int32
 	// undecided counts the unanswered reads that a miss would refill, and deferred stores.
 	undecided int32
-	held      requestList
+	held      fifo.Queue[request]
 }
 
 func (p *player) routeOf(r *request) *route { return &p.routes[r.KeyHash>>32%(1<<routeBits)] }
 
 func (p *player) arrive(command *play.Command, nowNanos int64) {
-	r := p.spare
-	if r == nil {
-		r = new(request)
-	}
-	p.spare = r.next
+	r := p.spares.Take()
 	r.Command, r.isFill = *command, false
 	r.Key = r.keyStorage[:copy(r.keyStorage[:], command.Key)]
 	p.waiting++
@@ -69,15 +45,15 @@ func (p *player) arrive(command *play.Command, nowNanos int64) {
 			p.lastSent = nil // the rest of its multi-get must not join another
 		}
 		r.Continues = false
-		route.held.push(r)
+		route.held.Push(r)
 		return
 	}
-	if c := p.connections[r.Connection]; p.Tick > 0 && r.Op.IsStore() && c.unanswered.first != nil && p.routeOf(r).unanswered == 0 {
+	if c := p.connections[r.Connection]; p.Tick > 0 && r.Op.IsStore() && c.unanswered.First() != nil && p.routeOf(r).unanswered == 0 {
 		// Sent now, it would pass the fills of its batch's earlier reads, and the
 		// order of stores decides which class gets the last free page.
 		r.isDeferred = true
 		p.routeOf(r).undecided++
-		c.unanswered.push(r)
+		c.unanswered.Push(r)
 		return
 	}
 	p.send(r, nowNanos)
@@ -86,8 +62,8 @@ func (p *player) arrive(command *play.Command, nowNanos int64) {
 
 // sendDeferred sends the stores whose turn has come.
 func (p *player) sendDeferred(c *connection, nowNanos int64) {
-	for c.unanswered.first != nil && c.unanswered.first.isDeferred {
-		r := c.unanswered.pop()
+	for c.unanswered.First() != nil && c.unanswered.First().isDeferred {
+		r := c.unanswered.Pop()
 		route := p.routeOf(r)
 		r.isDeferred = false
 		route.undecided--
@@ -110,9 +86,9 @@ func (p *player) send(r *request, nowNanos int64) {
 		route.undecided++
 	}
 	c := p.connections[route.connection]
-	r.Continues = r.Continues && p.lastSent != nil && c.unanswered.last == p.lastSent
+	r.Continues = r.Continues && p.lastSent != nil && c.unanswered.Last() == p.lastSent
 	r.sentNanos = nowNanos
-	c.unanswered.push(r)
+	c.unanswered.Push(r)
 	if !c.isActive {
 		c.isActive, p.active = true, append(p.active, c)
 	}
@@ -147,7 +123,7 @@ func (p *player) complete(r *request, outcome traces.Outcome, nowNanos int64) {
 	} else {
 		p.flushing = false
 		p.waiting--
-		r.next, p.spare = p.spare, r
+		p.spares.Put(r)
 	}
 	if route.undecided == 0 {
 		p.release(route, keyHash, true, nowNanos)
@@ -158,13 +134,13 @@ func (p *player) complete(r *request, outcome traces.Outcome, nowNanos int64) {
 // found or stored goes out at once, or a hot key would be limited to one read a
 // round trip. Anything else waits behind a read again.
 func (p *player) release(route *route, keyHash uint64, isPresent bool, nowNanos int64) {
-	for inRun := isPresent; route.held.first != nil; {
-		next := route.held.first
+	for inRun := isPresent; route.held.First() != nil; {
+		next := route.held.First()
 		inRun = inRun && next.Op.IsRead() && next.KeyHash == keyHash
 		if route.undecided > 0 && !inRun {
 			return
 		}
-		p.send(route.held.pop(), nowNanos)
+		p.send(route.held.Pop(), nowNanos)
 	}
 }
 

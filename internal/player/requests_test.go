@@ -19,7 +19,7 @@ func TestAMultiGetSplitOverConnectionsStartsALineOnEach(t *testing.T) {
 	get("a", 1, false)
 	get("b", 0, false)
 	p.connections[0].output = nil
-	p.complete(p.connections[0].unanswered.pop(), traces.Hit, 0)
+	p.complete(p.connections[0].unanswered.Pop(), traces.Hit, 0)
 
 	get("a", 0, false)
 	get("c", 0, true)

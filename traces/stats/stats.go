@@ -43,7 +43,7 @@ type Collector struct {
 	stats                      Summary
 	operations                 [traces.Flush + 1]int64
 	keys, clients              *keySample
-	keyBytes, valueBytes, ttls histogram
+	keyBytes, valueBytes, ttls quantity
 
 	lastNanos  int64
 	inSecond   int64

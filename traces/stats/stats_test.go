@@ -34,7 +34,7 @@ func TestSampledKeysEstimateTheTotalsInBoundedMemory(t *testing.T) {
 func TestPercentilesAreValuesThatOccurredAndClose(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		values := rapid.SliceOfN(rapid.Uint32(), 1, 300).Draw(t, "values")
-		var h histogram
+		var h quantity
 		for _, value := range values {
 			h.add(value)
 		}

@@ -94,3 +94,12 @@ func (r *Reader[B]) Next() *B {
 	}
 	return &r.current.batch
 }
+
+// Bytes is a batch's storage for what its source will reuse, such as keys.
+type Bytes []byte
+
+// Keep returns a copy that lasts until b is emptied.
+func (b *Bytes) Keep(bytes []byte) []byte {
+	*b = append(*b, bytes...)
+	return (*b)[len(*b)-len(bytes):]
+}
