@@ -85,7 +85,7 @@ func TestTTLMemoryKeepsKeysAsItGrows(t *testing.T) {
 }
 
 func TestFullTTLMemoryForgetsTheKeyUsedLongestAgo(t *testing.T) {
-	m := ttlMemory{buckets: make([]ttlBucket, 1<<maxBucketBits), bits: maxBucketBits}
+	m := ttlMemory{pages: []*ttlPage{new(ttlPage)}, bits: maxBucketBits}
 	inOneBucket := func(i uint64) uint64 { return i << (ttlBits + 1) }
 	for i := range uint64(bucketEntries) {
 		m.remember(inOneBucket(i), 60, 0)
@@ -93,6 +93,6 @@ func TestFullTTLMemoryForgetsTheKeyUsedLongestAgo(t *testing.T) {
 	m.recall(inOneBucket(0), 0)
 	m.remember(inOneBucket(bucketEntries), 60, 0)
 	if m.recall(inOneBucket(0), 0) != 60 || m.recall(inOneBucket(1), 0) != 0 || m.forgotten != 1 || m.bits != maxBucketBits {
-		t.Errorf("bucket %x, %d forgotten, %d bits", m.buckets[0], m.forgotten, m.bits)
+		t.Errorf("bucket %x, %d forgotten, %d bits", m.bucket(0), m.forgotten, m.bits)
 	}
 }

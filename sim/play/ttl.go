@@ -1,11 +1,13 @@
 package play
 
+import "slices"
+
 const (
 	ttlBits       = 26
 	maxTTLSeconds = 1<<ttlBits - 1 // two years
 	bucketEntries = 8              // one cache line
-	minBucketBits = 6
-	maxBucketBits = 20 // 8 Mi keys in 64 MiB
+	pageBits      = 10             // the table begins as one page, of 64 KiB
+	maxBucketBits = 20             // 8 Mi keys in 64 MiB
 )
 
 // ttlMemory holds the TTL of each key's last write. An entry is one word: the
@@ -13,22 +15,31 @@ const (
 // top of the hash and keeps its entries in order of use. The table doubles when
 // a bucket overflows, and at its largest forgets that bucket's oldest key.
 type ttlMemory struct {
-	buckets   []ttlBucket
+	// pages let the table grow a piece at a time, so that it never stands twice in memory.
+	pages     []*ttlPage
 	bits      uint
 	forgotten int64
 }
 
-type ttlBucket [bucketEntries]uint64
+type (
+	ttlPage   [1 << pageBits]ttlBucket
+	ttlBucket [bucketEntries]uint64
+)
+
+func (m *ttlMemory) bucket(hash uint64) *ttlBucket {
+	at := hash >> (64 - m.bits)
+	return &m.pages[at>>pageBits][at%(1<<pageBits)]
+}
 
 // tagOf is never 0.
 func tagOf(hash uint64) uint64 { return (hash | 1<<ttlBits) &^ maxTTLSeconds }
 
 // recall returns a key's TTL, or fallback.
 func (m *ttlMemory) recall(hash uint64, fallback uint32) uint32 {
-	if m.buckets == nil {
+	if m.pages == nil {
 		return fallback
 	}
-	bucket := &m.buckets[hash>>(64-m.bits)]
+	bucket := m.bucket(hash)
 	at := bucket.find(tagOf(hash))
 	if at < 0 {
 		return fallback
@@ -40,14 +51,14 @@ func (m *ttlMemory) recall(hash uint64, fallback uint32) uint32 {
 // remember records a key's TTL. It spends no new entry on fallback, which
 // recall returns anyway.
 func (m *ttlMemory) remember(hash uint64, ttlSeconds, fallback uint32) {
-	if m.buckets == nil {
+	if m.pages == nil {
 		if ttlSeconds == fallback {
 			return
 		}
-		m.buckets, m.bits = make([]ttlBucket, 1<<minBucketBits), minBucketBits
+		m.pages, m.bits = []*ttlPage{new(ttlPage)}, pageBits
 	}
 	tag := tagOf(hash)
-	at := m.buckets[hash>>(64-m.bits)].find(tag)
+	at := m.bucket(hash).find(tag)
 	if at < 0 {
 		if ttlSeconds == fallback {
 			return
@@ -55,11 +66,11 @@ func (m *ttlMemory) remember(hash uint64, ttlSeconds, fallback uint32) {
 		m.makeRoom(hash)
 		at = bucketEntries - 1
 	}
-	m.buckets[hash>>(64-m.bits)].promote(at, tag|uint64(min(ttlSeconds, maxTTLSeconds)))
+	m.bucket(hash).promote(at, tag|uint64(min(ttlSeconds, maxTTLSeconds)))
 }
 
 func (m *ttlMemory) makeRoom(hash uint64) {
-	for m.buckets[hash>>(64-m.bits)][bucketEntries-1] != 0 {
+	for m.bucket(hash)[bucketEntries-1] != 0 {
 		if m.bits == maxBucketBits {
 			m.forgotten++
 			return
@@ -69,15 +80,18 @@ func (m *ttlMemory) makeRoom(hash uint64) {
 }
 
 func (m *ttlMemory) grow() {
-	old := m.buckets
-	m.bits++
-	m.buckets = make([]ttlBucket, 1<<m.bits)
-	for i := range old {
-		for at := bucketEntries - 1; at >= 0; at-- {
-			if entry := old[i][at]; entry != 0 {
-				m.buckets[entry>>(64-m.bits)].promote(bucketEntries-1, entry)
+	old, spare := m.pages, new(ttlPage)
+	m.pages, m.bits = make([]*ttlPage, 2*len(old)), m.bits+1
+	for i, page := range old {
+		m.pages[2*i], m.pages[2*i+1] = spare, new(ttlPage)
+		for _, bucket := range page {
+			for _, entry := range slices.Backward(bucket[:]) {
+				if entry != 0 {
+					m.bucket(entry).promote(bucketEntries-1, entry)
+				}
 			}
 		}
+		*page, spare = ttlPage{}, page
 	}
 }
 

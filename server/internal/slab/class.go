@@ -139,7 +139,7 @@ func (c *Class) Account(chunk *item.Item, sign int) {
 func (c *Class) Free(chunk *item.Item) {
 	c.Account(chunk, -1)
 	if chunk.Is(item.Spilled) {
-		c.store.freeSpill(chunk.Body(), chunk.BodyBytes())
+		c.store.freeSpill(chunk.Body())
 	}
 	c.giveBack(chunk)
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"sync"
 	"sync/atomic"
-	"unsafe"
 )
 
 const (
@@ -15,10 +14,6 @@ const (
 	// elidedSlotBytes is two cache lines: a header, a CAS, the kept part of a
 	// value and a key of up to 48 bytes. Longer keys spill.
 	elidedSlotBytes = 128
-	regionBytes     = 16 << 20
-	spillUnitBytes  = 32
-	spillBatchBytes = 64 << 10
-	maxSpillUnits   = 9 // the longest key, client flags and a kept value
 )
 
 // Store is the page store. It accounts for pages as memcached does, and backs
@@ -31,8 +26,7 @@ type Store struct {
 	// Scale, if any, is set before the first Class.Init.
 	Scale Scale
 
-	memory Memory
-	elide  bool
+	elide bool
 
 	// exhausted lets a full cache skip the lock on every allocation.
 	exhausted atomic.Bool
@@ -42,10 +36,9 @@ type Store struct {
 	hardLimit  bool
 	pages      int // the pool's included
 	poolPages  int
-	regions    [][]byte
-	unused     []byte           // the rest of the last region
-	spare      map[int][][]byte // blocks of no class, by length
-	spills     [maxSpillUnits + 1][]unsafe.Pointer
+	arena      arena
+	spare      [][]byte // the blocks of no class, when values are kept and all are one length
+	spills     spills
 	err        error
 }
 
@@ -53,9 +46,8 @@ type Store struct {
 // first page may exceed the limit.
 func NewStore(memory Memory, limitBytes int64, hardLimit, elide bool) *Store {
 	return &Store{
-		memory: memory, elide: elide, hardLimit: hardLimit,
+		arena: arena{memory: memory}, elide: elide, hardLimit: hardLimit,
 		limitPages: int(limitBytes / PageBytes),
-		spare:      map[int][][]byte{},
 	}
 }
 
@@ -93,12 +85,7 @@ func (s *Store) SetLimit(limitBytes int64) bool {
 }
 
 // Close gives all memory back. No chunk may be used afterwards.
-func (s *Store) Close() {
-	for _, region := range s.regions {
-		s.memory.Unmap(region)
-	}
-	s.regions, s.unused = nil, nil
-}
+func (s *Store) Close() { s.arena.close() }
 
 // take returns a block for a page from the pool or a new page, or nil.
 func (s *Store) take(blockBytes int, first bool) []byte {
@@ -127,7 +114,7 @@ func (s *Store) take(blockBytes int, first bool) []byte {
 func (s *Store) exchange(old []byte, blockBytes int) []byte {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.spare[len(old)] = append(s.spare[len(old)], old)
+	s.release(old)
 	block := s.block(blockBytes)
 	if block == nil {
 		s.poolPages++
@@ -139,7 +126,7 @@ func (s *Store) exchange(old []byte, blockBytes int) []byte {
 func (s *Store) ToPool(page Page) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.spare[len(page)] = append(s.spare[len(page)], page)
+	s.release(page)
 	s.poolPages++
 	s.trimPool()
 }
@@ -151,54 +138,29 @@ func (s *Store) trimPool() {
 		s.poolPages--
 		if !s.elide {
 			// The pool is the top of the spare stack; what lies below is discarded.
-			spare := s.spare[PageBytes]
-			s.memory.Discard(spare[len(spare)-1-s.poolPages])
+			s.arena.memory.Discard(s.spare[len(s.spare)-1-s.poolPages])
 		}
 	}
 }
 
 func (s *Store) block(bytes int) []byte {
-	if spare := s.spare[bytes]; len(spare) > 0 {
-		s.spare[bytes] = spare[:len(spare)-1]
-		return spare[len(spare)-1]
+	if last := len(s.spare) - 1; last >= 0 {
+		block := s.spare[last]
+		s.spare = s.spare[:last]
+		return block
 	}
-	if len(s.unused) < bytes {
-		region, err := s.memory.Map(regionBytes)
-		if err != nil {
-			if s.err == nil {
-				s.err = fmt.Errorf("no memory for the cache after %d pages: %w", s.pages, err)
-			}
-			return nil
-		}
-		s.regions, s.unused = append(s.regions, region), region
+	block, err := s.arena.take(bytes)
+	if err != nil && s.err == nil {
+		s.err = fmt.Errorf("no memory for the cache after %d pages: %w", s.pages, err)
 	}
-	block := s.unused[:bytes:bytes]
-	s.unused = s.unused[bytes:]
 	return block
 }
 
-// takeSpill returns a block for a body that does not fit its slot, or nil.
-func (s *Store) takeSpill(bytes int) unsafe.Pointer {
-	units := (bytes + spillUnitBytes - 1) / spillUnitBytes
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	free := s.spills[units]
-	if len(free) == 0 {
-		size := units * spillUnitBytes
-		for batch := s.block(spillBatchBytes); len(batch) >= size; batch = batch[size:] {
-			free = append(free, unsafe.Pointer(&batch[0]))
-		}
-		if len(free) == 0 {
-			return nil
-		}
+// release takes the block of a page that has left its class.
+func (s *Store) release(block []byte) {
+	if s.elide {
+		s.arena.give(block)
+	} else {
+		s.spare = append(s.spare, block)
 	}
-	s.spills[units] = free[:len(free)-1]
-	return free[len(free)-1]
-}
-
-func (s *Store) freeSpill(block unsafe.Pointer, bytes int) {
-	units := (bytes + spillUnitBytes - 1) / spillUnitBytes
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.spills[units] = append(s.spills[units], block)
 }
