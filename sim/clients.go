@@ -86,21 +86,16 @@ func (w *world) play(ctx context.Context, commands []play.Command, weights []sam
 			w.prefetch(commands[i:])
 		}
 		command := &commands[i]
-		if !command.Continues {
+		if !command.Continues && !w.slipTo(command.TimeNanos) {
 			w.approach(ctx, command.TimeNanos)
 		}
 		if weights != nil {
-			if weight = weights[i]; weight.IsGuess && w.sampling.estimate.WasEvicted(weight) {
+			if weight = weights[i]; w.sampling.leavesOut(weight) {
 				continue
 			}
 		}
-		if w.direct {
-			w.serveDirectly(command, weight)
-		} else {
-			w.offer(command, weight)
-		}
+		w.offer(command, weight)
 	}
-	w.checkHealth(ctx)
 }
 
 // offer sends a command as soon as the server may have it.
@@ -135,6 +130,17 @@ func (w *world) prefetch(commands []play.Command) {
 	prefetch.Lines(at, at+line, at+2*line, at+3*line, at+4*line, prefetch.Address(unsafe.SliceData(commands[0].Key))+keysAhead)
 }
 
+// slipTo is approach for the usual row, before which nothing else happens. It
+// reports false, and does nothing, for any other.
+func (w *world) slipTo(traceNanos int64) bool {
+	nanos := w.originNanos + traceNanos
+	if nanos >= w.queue.Next() || traceNanos >= w.stillNanos {
+		return false
+	}
+	w.nowNanos = max(w.nowNanos, nanos)
+	return true
+}
+
 // approach runs the world up to the time of the next row.
 func (w *world) approach(ctx context.Context, traceNanos int64) {
 	if !w.counting && traceNanos >= w.warmupNanos {
@@ -147,11 +153,15 @@ func (w *world) approach(ctx context.Context, traceNanos int64) {
 		w.crossIdleTime(ctx, w.originNanos+traceNanos)
 	}
 	w.runUntil(w.originNanos + traceNanos)
+	if w.stillNanos = int64(w.ledger.open.End); !w.counting {
+		w.stillNanos = min(w.stillNanos, w.warmupNanos)
+	}
 }
 
 func (w *world) arrive(command *play.Command, weight sample.Weight) {
 	r := w.spares.Take()
-	r.Command, r.weight, r.fill, r.warmup = *command, weight, false, !w.counting
+	r.Command = *command
+	r.weight, r.fill, r.warmup = weight, false, !w.counting
 	r.Key = r.keyStorage[:copy(r.keyStorage[:], command.Key)]
 	w.waiting++
 	if w.routeOf(r).fills > 0 {
@@ -247,7 +257,8 @@ func (w *world) refill(r *request, arrivalNanos int64) {
 	if w.fills.First() != nil {
 		arrivalNanos = max(arrivalNanos, w.fills.Last().arrivalNanos)
 	}
-	r.Command, r.fill, r.arrivalNanos = r.Fill(), true, arrivalNanos
+	r.BecomeFill()
+	r.fill, r.arrivalNanos = true, arrivalNanos
 	w.routeOf(r).fills++
 	w.fills.Push(r)
 	w.queue.RunBy(w.fillTask, arrivalNanos)

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"context"
 	"math"
 
 	"github.com/slablab/slablab/server"
@@ -17,41 +18,75 @@ var serverOps = [Ops]server.Op{
 	traces.Touch: server.Touch, traces.Gat: server.GetAndTouch, traces.Flush: server.Flush,
 }
 
-// serveDirectly serves a command, and its fill, at once. No time passes in a
-// request, so the background tasks run only between rows.
-func (w *world) serveDirectly(command *play.Command, weight sample.Weight) {
-	status := w.serve(command, weight, false)
-	if w.sampling != nil {
-		w.sampling.estimate.Add(weight, status == server.Found)
+// keptValues holds what a server keeps of a value of each length, up to the longest.
+var keptValues = func() (values [server.KeptValueBytes + 1][]byte) {
+	for length := range values {
+		c := play.Command{Request: traces.Request{ValueBytes: uint32(length)}}
+		values[length] = c.AppendValue(nil, 0, length)
 	}
-	if command.Refills && status != server.Found {
-		fill := command.Fill()
-		w.serve(&fill, weight, true)
+	return values
+}()
+
+// directClient is the part of the world that hands typed requests to the server.
+type directClient struct {
+	typed server.Request
+	// workers spreads the connections as the dispatcher would, since each worker has
+	// its own bounded queue of bumps.
+	workers [maxConnections]uint16
+}
+
+func newDirectClient(workers int) *directClient {
+	d := new(directClient)
+	for connection := range d.workers {
+		d.workers[connection] = uint16(connection % workers)
+	}
+	return d
+}
+
+// playDirectly serves each command, and its fill, at the moment of its row. No
+// time passes in a request, so the background tasks run only between rows.
+func (w *world) playDirectly(ctx context.Context, commands []play.Command, weights []sample.Weight) {
+	var weight sample.Weight
+	for i := 0; i < len(commands) && w.err == nil; i++ {
+		if i%prefetchRows == 0 {
+			w.prefetch(commands[i:])
+		}
+		c := &commands[i]
+		if !c.Continues && !w.slipTo(c.TimeNanos) {
+			w.approach(ctx, c.TimeNanos)
+		}
+		if weights != nil {
+			if weight = weights[i]; w.sampling.leavesOut(weight) {
+				continue
+			}
+		}
+		found := w.serve(c, weight.IsExtra, false) == server.Found
+		if weights != nil {
+			w.sampling.estimate.Add(weight, found)
+		}
+		if c.Refills && !found {
+			fill := *c
+			fill.BecomeFill()
+			w.serve(&fill, weight.IsExtra, true)
+		}
 	}
 }
 
-func (w *world) serve(c *play.Command, weight sample.Weight, isFill bool) server.Status {
-	r := &w.typed
-	r.Op, r.Key, r.Exptime, r.Number = serverOps[c.Op], c.Key, 0, 0
+func (w *world) serve(c *play.Command, isExtra, isFill bool) server.Status {
+	r := &w.direct.typed
+	r.Op, r.Key, r.KeyHash, r.Exptime = serverOps[c.Op], c.Key, c.KeyHash, 0
+	r.ClientFlags, r.ValueBytes, r.Value = c.Flags, int(c.ValueBytes), keptValues[min(c.ValueBytes, server.KeptValueBytes)]
 	if c.TTLSeconds != 0 {
 		r.Exptime = c.Exptime(w.unixSeconds())
 	}
-	switch {
-	case c.Op.IsStore():
-		r.ClientFlags, r.ValueBytes = c.Flags, int(c.ValueBytes)
-		r.Value = c.AppendValue(r.Value[:0], 0, min(r.ValueBytes, server.KeptValueBytes))
-		if c.Op == traces.Cas && c.Outcome == traces.Miss {
-			r.Op, r.Number = server.CAS, math.MaxUint64
-		}
-	case c.Op == traces.Incr, c.Op == traces.Decr:
-		r.Number = 1
+	if r.Number = 1; c.Op == traces.Cas && c.Outcome == traces.Miss {
+		r.Op, r.Number = server.CAS, math.MaxUint64
 	}
-	// Each worker has its own bounded queue of bumps, so the load is spread as connections would.
-	worker := int(uint32(c.Connection) % uint32(len(w.busyUntilNanos)))
+	worker := int(w.direct.workers[c.Connection])
 	reply := w.server.Do(worker, r)
 
 	w.digest.addReply(w.nowNanos, reply.Status)
-	if weight.IsExtra {
+	if isExtra {
 		return reply.Status
 	}
 	if open := &w.ledger.open; isFill {

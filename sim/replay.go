@@ -130,7 +130,12 @@ func (w *world) playAll(ctx context.Context, batches *readahead.Reader[batch]) e
 		if w.sampling != nil {
 			commands, weights = w.sampling.script.Plan(b.sifted)
 		}
-		w.play(ctx, commands, weights)
+		if w.direct != nil {
+			w.playDirectly(ctx, commands, weights)
+		} else {
+			w.play(ctx, commands, weights)
+		}
+		w.checkHealth(ctx)
 	}
 	return w.err
 }
@@ -149,7 +154,7 @@ func (w *world) finish(rows *feed) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	result.Digest, result.Direct, result.TraceReads = w.digest.String(), w.direct, rows.countedReads
+	result.Digest, result.Direct, result.TraceReads = w.digest.String(), w.direct != nil, rows.countedReads
 	script := rows.script
 	if w.sampling != nil {
 		w.sampling.conclude(result, rows)

@@ -37,6 +37,9 @@ func newCensus(o *Options, worlds []*world) (*sample.Census, error) {
 // tallies reports whether a Tally counts what happens to a key's item. s may be nil.
 func (s *sampling) tallies(key []byte) bool { return s == nil || s.scale.IsInBase(key) }
 
+// leavesOut reports whether a planned command is not to be sent after all.
+func (s *sampling) leavesOut(w sample.Weight) bool { return w.IsGuess && s.estimate.WasEvicted(w) }
+
 func (s *sampling) conclude(result *Result, rows *feed) {
 	result.Sample, result.Replayed = s.share, float64(s.script.Requests)/float64(rows.rows)
 	result.estimate = s.estimate.Ratio(rows.census, s.scale, &result.Stats)

@@ -38,6 +38,8 @@ type world struct {
 	nowNanos int64
 	// originNanos is the time of the trace's first row.
 	originNanos int64
+	// stillNanos is a time in the trace before which no interval ends, nor the warm-up.
+	stillNanos int64
 	// quietFromNanos is the latest of busyUntilNanos.
 	quietFromNanos int64
 	// busyUntilNanos has an entry for each worker.
@@ -45,9 +47,8 @@ type world struct {
 	dispatcherTask, fillTask int
 
 	clients
-	// direct says that requests bypass the clients, each as typed.
-	direct bool
-	typed  server.Request
+	// direct, if not nil, takes the place of the clients.
+	direct *directClient
 	// sampling is nil if every key is replayed.
 	sampling *sampling
 	start    *Start
@@ -79,7 +80,10 @@ func newWorld(options Options) (_ *world, err error) {
 	w := &world{
 		cost: newCostModel(profile, options.Seed), originNanos: random.Below(int64(maxUptime)),
 		busyUntilNanos: make([]int64, workers), dispatcherTask: workers,
-		events: options.Events, direct: options.Direct, start: options.Start, warmupNanos: int64(options.Warmup),
+		events: options.Events, start: options.Start, warmupNanos: int64(options.Warmup),
+	}
+	if options.Direct {
+		w.direct = newDirectClient(workers)
 	}
 	if options.Uptime > 0 {
 		w.originNanos = int64(options.Uptime)
@@ -238,7 +242,7 @@ func (w *world) crossIdleTime(ctx context.Context, untilNanos int64) {
 
 // Kinds implements server.Observer.
 func (w *world) Kinds() server.Kinds {
-	if w.direct {
+	if w.direct != nil {
 		return measuredKinds &^ server.KindsOf(server.RequestEvent)
 	}
 	return measuredKinds

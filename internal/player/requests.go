@@ -118,7 +118,8 @@ func (p *player) complete(r *request, outcome traces.Outcome, nowNanos int64) {
 		route.undecided--
 	}
 	if r.Refills && outcome != traces.Hit {
-		r.Command, r.isFill = r.Fill(), true
+		r.BecomeFill()
+		r.isFill = true
 		p.send(r, nowNanos)
 	} else {
 		p.flushing = false

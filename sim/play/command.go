@@ -38,9 +38,14 @@ type Command struct {
 // Fill returns the write that follows a miss of c. It shares c's key.
 func (c *Command) Fill() Command {
 	fill := *c
-	fill.Op, fill.TTLSeconds, fill.Outcome = traces.Set, c.fillTTLSeconds, traces.Unknown
-	fill.Refills, fill.Continues = false, false
+	fill.BecomeFill()
 	return fill
+}
+
+// BecomeFill is Fill in place.
+func (c *Command) BecomeFill() {
+	c.Op, c.TTLSeconds, c.Outcome = traces.Set, c.fillTTLSeconds, traces.Unknown
+	c.Refills, c.Continues = false, false
 }
 
 // AppendLine appends the command line and its CRLF. A store's line must be

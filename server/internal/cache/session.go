@@ -57,6 +57,9 @@ func (s *Session) Key(bytes []byte) Key {
 	return Key{Bytes: bytes, hash: uint32(xxh3.HashSeed(bytes, s.cache.hashSeed))}
 }
 
+// HashedKey is Session.Key for a caller that has the key's 64-bit hash.
+func HashedKey(bytes []byte, hash uint64) Key { return Key{Bytes: bytes, hash: uint32(hash)} }
+
 // wideHash is for policies. An item has room only for its low half.
 func (c *Cache) wideHash(key []byte) uint64 { return xxh3.HashSeed(key, c.hashSeed) }
 

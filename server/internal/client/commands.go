@@ -44,12 +44,16 @@ func (r Read) touches() bool { return r.Op == event.Touch || r.Op == event.GetAn
 
 // Fetch reads a key, and returns its referenced item with its CAS, or nil.
 func (c *Client) Fetch(key []byte, read Read) (it *item.Item, cas uint64) {
-	if hashed := c.Session.Key(key); read.touches() {
-		it, cas = c.Session.Touch(hashed, read.Expiry)
+	return c.fetch(c.Session.Key(key), read)
+}
+
+func (c *Client) fetch(key cache.Key, read Read) (it *item.Item, cas uint64) {
+	if read.touches() {
+		it, cas = c.Session.Touch(key, read.Expiry)
 	} else {
-		it, cas = c.Session.Get(hashed)
+		it, cas = c.Session.Get(key)
 	}
-	c.Fetched(key, read, it)
+	c.Fetched(key.Bytes, read, it)
 	return it, cas
 }
 

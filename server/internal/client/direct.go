@@ -8,8 +8,10 @@ import (
 
 // Request is a command as a parser would have understood it.
 type Request struct {
-	Op          event.Op
-	Key         []byte
+	Op  event.Op
+	Key []byte
+	// KeyHash, unless it is 0, must be the key's hash, and saves the server that work.
+	KeyHash     uint64
 	ClientFlags uint32
 	// Exptime is as in the protocols: seconds from now, a Unix time, or 0 for never.
 	Exptime int64
@@ -32,26 +34,30 @@ type Reply struct {
 // Do runs a request as the text protocol would, and words no reply. The client
 // must have no connection.
 func (c *Client) Do(r *Request) Reply {
+	key := cache.HashedKey(r.Key, r.KeyHash)
+	if r.KeyHash == 0 {
+		key = c.Session.Key(r.Key)
+	}
 	switch r.Op {
 	case event.Get, event.Gets:
-		return c.doRead(r.Key, Read{Op: r.Op})
+		return c.doRead(key, Read{Op: r.Op})
 	case event.Touch, event.GetAndTouch:
-		return c.doRead(r.Key, Read{Op: r.Op, Expiry: c.Cache.Expiry(r.Exptime)})
+		return c.doRead(key, Read{Op: r.Op, Expiry: c.Cache.Expiry(r.Exptime)})
 	case event.Delete:
 		return Reply{Status: c.Delete(r.Key, 0)}
 	case event.Incr, event.Decr:
-		return c.doArithmetic(r)
+		return c.doArithmetic(key, r)
 	case event.Flush:
 		if c.Flush(r.Exptime) {
 			return Reply{Status: event.Stored}
 		}
 		return Reply{Status: event.NotStored}
 	}
-	return c.doStore(r)
+	return c.doStore(key, r)
 }
 
-func (c *Client) doRead(key []byte, read Read) Reply {
-	it, _ := c.Fetch(key, read)
+func (c *Client) doRead(key cache.Key, read Read) Reply {
+	it, _ := c.fetch(key, read)
 	if it == nil {
 		return Reply{Status: event.NotFound}
 	}
@@ -60,8 +66,7 @@ func (c *Client) doRead(key []byte, read Read) Reply {
 	return reply
 }
 
-func (c *Client) doArithmetic(r *Request) Reply {
-	key := c.Session.Key(r.Key)
+func (c *Client) doArithmetic(key cache.Key, r *Request) Reply {
 	c.Session.Lock(key)
 	defer c.Session.Unlock(key)
 	result, _ := c.Arithmetic(key, Change{ArithmeticRequest: cache.ArithmeticRequest{Decrement: r.Op == event.Decr, Delta: r.Number}})
@@ -71,10 +76,12 @@ func (c *Client) doArithmetic(r *Request) Reply {
 	return Reply{Status: result.Status, Class: c.Cache.Class(result.Item)}
 }
 
-func (c *Client) doStore(r *Request) Reply {
+func (c *Client) doStore(key cache.Key, r *Request) Reply {
 	p := &c.Store
-	p.Op, p.CompareCAS, p.DropOld = r.Op, r.Number, r.Op == event.Set
-	if status := c.BeginStore(r.Key, r.ClientFlags, c.Cache.Expiry(r.Exptime), r.ValueBytes); status != event.Stored {
+	if p.Op, p.CompareCAS, p.DropOld = r.Op, 0, r.Op == event.Set; r.Op == event.CAS {
+		p.CompareCAS = r.Number
+	}
+	if status := c.beginStore(key, r.ClientFlags, c.Cache.Expiry(r.Exptime), r.ValueBytes); status != event.Stored {
 		return Reply{Status: status}
 	}
 	class := c.Cache.Class(p.upload.Item)

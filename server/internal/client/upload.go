@@ -35,7 +35,11 @@ const BadTrailer = event.NonNumeric
 // BeginStore allocates c.Store's item. If the status is Stored the value is
 // received into it, and otherwise swallowed.
 func (c *Client) BeginStore(key []byte, clientFlags, expiry uint32, valueBytes int) event.Status {
-	p, hashed := &c.Store, c.Session.Key(key)
+	return c.beginStore(c.Session.Key(key), clientFlags, expiry, valueBytes)
+}
+
+func (c *Client) beginStore(hashed cache.Key, clientFlags, expiry uint32, valueBytes int) event.Status {
+	p, key := &c.Store, hashed.Bytes
 	if c.Stats.Prefixes.On.Load() {
 		c.Stats.Prefixes.Add(key, stats.PrefixCounts{Sets: 1})
 	}
