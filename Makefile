@@ -17,7 +17,7 @@ test:
 
 # The race detector needs a C compiler, which `make test` does not.
 race:
-	$(GO) test -race ./server/live/...
+	$(GO) test -race ./server/live/... ./server/internal/cache
 
 lint:
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "not formatted by gofmt: $$unformatted"; exit 1; }
