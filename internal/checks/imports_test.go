@@ -93,14 +93,12 @@ func (e edge) isAllowed() bool {
 	switch {
 	case from.folder == "" || to.folder == "":
 		return false
-	case e.isTest() && (e.imported == "internal/peer" || e.imported == e.importer()):
+	case e.isTest() && e.imported == "internal/peer":
 		return true
 	case e.isTest() && from.folder == "server" && to.folder == "server/live": // to compare the runtimes
 		return true
-	case from.folder == to.folder:
-		return from.folder != "internal/base"
 	}
-	return slices.Contains(from.imports, to.folder)
+	return from.folder == to.folder || slices.Contains(from.imports, to.folder)
 }
 
 func stageOf(pkg string) int {
@@ -149,7 +147,8 @@ func TestAWrongImportIsCaught(t *testing.T) {
 		{{"traces/a_test.go", "server"}},
 		{{"sim/a.go", "analysis"}},
 		{{"analysis/internal/tune/a.go", "internal/remote"}},
-		{{"internal/base/outfile/a.go", "internal/base/keysample"}},
+		{{"internal/base/outfile/a.go", "traces"}},
+		{{"internal/base/outfile/a.go", "internal/remote"}},
 		{{"internal/verify/a.go", "internal/tools/bench"}},
 		{{"cmd/slablab/a.go", "C"}},
 		{{"util/a.go", "traces"}},
