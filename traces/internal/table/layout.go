@@ -278,7 +278,7 @@ func (l *layout) placeKey() error {
 	best := slices.MinFunc(columns, func(a, b int) int { return cmp.Compare(rankOf(a), rankOf(b)) })
 	for _, rival := range columns {
 		switch {
-		case rival == best || s.repeats(best) && s.distinct(rival) == s.distinct(best) && s.determines(best, rival): // one key, spelled twice
+		case rival == best || len(s.rows) == 0 || s.repeats(best) && s.distinct(rival) == s.distinct(best) && s.determines(best, rival): // one key, spelled twice
 		case rankOf(rival) == rankOf(best):
 			return l.tie(keyRole, best, rival)
 		default:
