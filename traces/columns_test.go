@@ -142,6 +142,17 @@ func TestTheSizeTellsTheKeyFromAUsersID(t *testing.T) {
 	}
 }
 
+func TestAKeyThatHasYetToRepeatIsNotDroppedInSilence(t *testing.T) {
+	_, told := readTold(t, eightReads("time,object,path,size", "{i},x{i},/api,{n}"), Options{})
+	if !strings.Contains(told, "key=object, size") {
+		t.Errorf("was told %q", told)
+	}
+	_, told = readTold(t, eightReads("time,object,path,size", "{i},x{i},/{half},{n}"), Options{})
+	if !strings.Contains(told, "object could be the key too") {
+		t.Errorf("was told %q", told)
+	}
+}
+
 func TestAKeyThatNeverRepeatsIsDoubted(t *testing.T) {
 	_, told := readTold(t, eightReads("time,key,video,size", "{i},r{i},{key},100"), Options{})
 	if !strings.Contains(told, "no key repeats in the first 8 rows") || !strings.Contains(told, "--columns key=video") {
