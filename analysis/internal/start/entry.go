@@ -24,6 +24,8 @@ type entry struct {
 	valueBytes, ageSeconds, ttlSeconds uint32
 	// firstSeconds is when the trace first names it.
 	firstSeconds uint32
+	// inSecond is its place among the items of its age, newest first, or 0 if that is not known.
+	inSecond uint16
 	// class is 0 for a stranger whose size is not known.
 	class uint8
 	// reads counts those in the trace, up to 255.

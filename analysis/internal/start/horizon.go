@@ -46,7 +46,11 @@ func (h horizon) at(ageSeconds uint32, within float64) float64 {
 }
 
 func (c *Cache) ageOf(e *entry, luck chance) float64 {
-	return c.classes[e.class].horizon.at(e.ageSeconds, luck.draw(0))
+	within := luck.draw(0)
+	if e.inSecond != 0 {
+		within = float64(e.inSecond) / (1 << 16)
+	}
+	return c.classes[e.class].horizon.at(e.ageSeconds, within)
 }
 
 // measureHorizons gives each class that evicts its own. The others would compete for

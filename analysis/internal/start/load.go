@@ -1,11 +1,9 @@
 package start
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math"
-	"slices"
 	"strconv"
 
 	"github.com/zeebo/xxh3"
@@ -44,7 +42,7 @@ func Load(ctx context.Context, file *snapshot.File, source server.Config) (*Cach
 	if err != nil {
 		return nil, err
 	}
-	c.markReused(cas)
+	c.readStoreOrder(cas)
 	c.dropGone()
 	c.readStats(&file.Header)
 	return c, nil
@@ -69,36 +67,6 @@ func (c *Cache) entryOf(item *snapshot.Item, nowUnix int64) entry {
 	// Flags that the dump leaves out count as value, which gives the same size.
 	e.valueBytes = uint32(max(int(item.ItemBytes)-c.itemBytes(&e), 0))
 	return e
-}
-
-// markReused finds the items that were read twice. Only a second read changes the
-// access time, and CAS values rise with every store: so an item has been reused if
-// one with a higher CAS has an earlier access time.
-func (c *Cache) markReused(cas []uint64) {
-	type store struct {
-		cas   uint64
-		entry *entry
-	}
-	newestFirst := make([]store, 0, len(cas))
-	for i := range c.entries {
-		switch e := &c.entries[i]; {
-		case e.class == 0:
-		case cas[i] != 0:
-			newestFirst = append(newestFirst, store{cas[i], e})
-		case e.has(fetched):
-			e.marks |= reused
-		}
-	}
-	slices.SortFunc(newestFirst, func(a, b store) int {
-		return cmp.Or(cmp.Compare(b.cas, a.cas), cmp.Compare(a.entry.key, b.entry.key))
-	})
-	var storedAgoSeconds uint32
-	for _, s := range newestFirst {
-		if s.entry.has(fetched) && s.entry.ageSeconds < storedAgoSeconds {
-			s.entry.marks |= reused
-		}
-		storedAgoSeconds = max(storedAgoSeconds, s.entry.ageSeconds)
-	}
 }
 
 func (c *Cache) dropGone() {

@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/slablab/slablab/analysis/internal/layout"
 	"github.com/slablab/slablab/analysis/internal/start"
@@ -30,23 +31,27 @@ func TestAStartPredictsWhatTheWholeHistoryGives(t *testing.T) {
 		others                   []string
 		// After a lull, requests come this many times more slowly.
 		slowdown int64
+		// At 100,000 requests a second, all the items are under two seconds old.
+		rate int64
 	}{
-		"reads":         {"300", "0", "get", "-m 12", []string{"-m 3", "-m 6", "-m 24"}, 1},
-		"slower":        {"300", "0", "get", "-m 12", []string{"-m 4"}, 10},
-		"TTLs, classes": {"150,330", "40s,5m,0", "get@9,set@1", "-m 10", []string{"-m 6", "-m 10 -f 2", "-m 20"}, 1},
-		"not full":      {"300", "0", "get", "-m 64", []string{"-m 12", "-m 128"}, 1},
+		"reads":         {"300", "0", "get", "-m 12", []string{"-m 3", "-m 6", "-m 24"}, 1, 2000},
+		"fast":          {"300", "0", "get", "-m 12", []string{"-m 6", "-m 24"}, 1, 100_000},
+		"slower":        {"300", "0", "get", "-m 12", []string{"-m 4"}, 10, 2000},
+		"TTLs, classes": {"150,330", "40s,5m,0", "get@9,set@1", "-m 10", []string{"-m 6", "-m 10 -f 2", "-m 20"}, 1, 2000},
+		"not full":      {"300", "0", "get", "-m 64", []string{"-m 12", "-m 128"}, 1, 2000},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			workload := must(traces.Preset("peaks"))
-			workload.Requests, workload.Rate, workload.Keys, workload.Zipf = before+during, 2000, 200_000, 1
+			workload.Requests, workload.Rate, workload.Keys, workload.Zipf = before+during, c.rate, 200_000, 1
 			workload.Sizes, workload.TTLs, workload.Mix = c.sizes, c.ttls, c.mix
 			rows := generate(workload)
 			// A page is a tenth of these caches, so the moment of one move would decide the result.
 			const fixedPages = " -o slab_automove=0"
 			window, source := rows[before:], config(c.source+fixedPages)
+			warmup := before * time.Second / time.Duration(c.rate)
 			for i := range window {
-				window[i].TimeNanos += (c.slowdown - 1) * (window[i].TimeNanos - 200e9 + 5e9)
+				window[i].TimeNanos += (c.slowdown - 1) * (window[i].TimeNanos - int64(warmup) + 5e9)
 			}
 			real := newHistory(t, source)
 			real.play(rows[:before])
@@ -60,7 +65,7 @@ func TestAStartPredictsWhatTheWholeHistoryGives(t *testing.T) {
 			}
 			for _, flags := range c.others {
 				other := config(flags + fixedPages)
-				options := sim.Options{Server: other, Direct: true, Warmup: 200e9}
+				options := sim.Options{Server: other, Direct: true, Warmup: warmup}
 				want := must(sim.Replay(t.Context(), traces.FromSlice(rows), options)).MissRatio()
 				got := missRatioFrom(t, cache, window, other, start.Likely)
 				low, high := missRatioFrom(t, cache, window, other, start.Hopeful), missRatioFrom(t, cache, window, other, start.Wary)
