@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/traces/snapshot"
@@ -32,7 +33,32 @@ func SnapshotConfig(file *snapshot.File) (server.Config, []string, error) {
 	if note != "" {
 		notes = append(notes, note)
 	}
+	if err == nil && config.Factor() == 0 {
+		config = withUpperClasses(config, status.Classes())
+	}
 	return config, notes, err
+}
+
+// withUpperClasses continues a list of the classes in use with doublings, which
+// moves no item. The server's own list may go on unseen, and a command line that
+// ends early would give a larger item the largest chunk.
+func withUpperClasses(config server.Config, used []Class) server.Config {
+	sizes := config.ChunkSizes()
+	largest := sizes[len(sizes)-1]
+	if len(sizes) < 2 || slices.ContainsFunc(used, func(c Class) bool { return c.ChunkBytes == largest }) {
+		return config
+	}
+	var words []string
+	for sizes = sizes[:len(sizes)-1]; 2*sizes[len(sizes)-1] < largest && len(sizes) < maxClasses-1; {
+		sizes = append(sizes, 2*sizes[len(sizes)-1])
+	}
+	for _, size := range sizes {
+		words = append(words, strconv.Itoa(size))
+	}
+	if longer, err := config.With("-o", "slab_sizes="+strings.Join(words, "-")); err == nil {
+		return longer
+	}
+	return config
 }
 
 // sizeSpan is the items of one class of a dump.

@@ -44,3 +44,14 @@ func TestSettingsAreInferredFromMetadumpText(t *testing.T) {
 		}
 	}
 }
+
+func TestListedClassesAreContinuedAboveThoseInUse(t *testing.T) {
+	file := &snapshot.File{Header: snapshot.Header{
+		Version: "1.6.18", Settings: map[string]string{"maxbytes": "67108864", "growth_factor": "1.25"},
+		Slabs: map[string]string{"1:chunk_size": "1000", "1:total_pages": "3", "3:chunk_size": "70000", "3:total_pages": "1"},
+	}}
+	config, _, err := SnapshotConfig(file)
+	if want := []int{1000, 70000, 140000, 280000, 524288}; err != nil || !slices.Equal(config.ChunkSizes(), want) {
+		t.Errorf("got %v (%v), want %v", config.ChunkSizes(), err, want)
+	}
+}
