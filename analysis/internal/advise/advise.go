@@ -123,6 +123,7 @@ func (a *adviser) answer(ctx context.Context, traffic bool) error {
 	}
 	if a.window != nil {
 		r.Server = a.window.Server
+		traffic = traffic || a.window.Seconds > 0
 	}
 	a.Tuned = true
 	if err := a.describeContents(ctx); err != nil {

@@ -87,7 +87,7 @@ func (a *adviser) sizeForContents(low, likely, high int64) {
 
 func (a *adviser) withWhichClasses() string {
 	if a.advice.Verdict == results.VerdictChange {
-		return " with the classes below"
+		return " with the recommended classes"
 	}
 	return ""
 }

@@ -1,0 +1,150 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/slablab/slablab/analysis"
+	"github.com/slablab/slablab/cmd/slablab/internal/display"
+	"github.com/slablab/slablab/internal/advise"
+	"github.com/slablab/slablab/internal/capture"
+)
+
+func init() { commands = append(commands, newAdviseCommand) }
+
+type adviseCommand struct {
+	record    capture.Options
+	anonymize *anonymizeFlags
+	limits    *limitFlags
+	out       string
+	json      bool
+}
+
+func newAdviseCommand() *cobra.Command {
+	a := new(adviseCommand)
+	cmd := &cobra.Command{
+		Use:   "advise --from HOST:PORT | FOLDER | SNAPSHOT [TRACE...]",
+		Short: "Say what memory and slab classes a running server should have",
+		Long: `Advise lists a running server's items and records its requests for a while. It
+replays them, and goes on only if the replay misses as often as the server did.
+Then it shows where the memory goes, what more or less of it would do, and
+whether other slab classes are worth a restart. It exits with 1 if it withholds
+its advice.
+
+It writes nothing to the server and stores no values. The recording is kept:
+give its folder in place of --from to advise again, on any machine.`,
+		Example: `  slablab advise --from 127.0.0.1:11211
+  slablab advise --from cache1:11211 --duration 0
+  slablab advise slablab-results/advise-cache1-11211-20260301-120000`,
+		RunE: a.run,
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&a.record.Address, "from", "", "the server's `ADDRESS`: HOST:PORT, or the path of a Unix socket")
+	flags.DurationVar(&a.record.Duration, "duration", time.Minute, "how long to record; 0 advises from the contents alone")
+	flags.StringVar((*string)(&a.record.Via), "via", "", "record by this `METHOD`, as in trace capture (default: packets if possible, otherwise watch)")
+	flags.StringVar(&a.record.Interface, "interface", "", "with packets, listen on this network `INTERFACE`")
+	flags.StringVar(&a.out, "out", "", "`folder` for the recording and the report (default: one in "+defaultResults+")")
+	flags.BoolVar(&a.record.Force, "force", false, "replace an earlier recording or other results in --out")
+	flags.BoolVar(&a.json, "json", false, "print one JSON object and no table")
+	a.anonymize, a.limits = addAnonymizeFlags(cmd), addLimitFlags(cmd)
+	_ = cmd.MarkFlagDirname("out") // it exists
+	return cmd
+}
+
+func (a *adviseCommand) run(cmd *cobra.Command, paths []string) error {
+	options := analysis.BatchOptions{Options: analysis.Options{Force: a.record.Force}}
+	if err := errors.Join(a.check(cmd, paths), a.limits.read(&options)); err != nil {
+		return err
+	}
+	bar := display.NewProgress(cmd.ErrOrStderr())
+	defer bar.Clear()
+	warn := warnOnce(cmd, bar)
+	if len(paths) == 0 {
+		a.record.Progress, a.record.Notify = bar.Set, bar.Say
+		warnings, err := advise.Record(cmd.Context(), a.outFolder(nil), a.record)
+		if warn(warnings); err != nil {
+			return err
+		}
+		paths = []string{a.out}
+		advise.Yield()
+	}
+	files, err := advise.Find(paths)
+	if err != nil {
+		return err
+	}
+	if a.out == "" && files.Window != nil {
+		a.out = paths[0]
+	}
+	options.Command = slices.Concat([]string{"slablab", "advise"}, paths)
+	options.Out, options.Progress, options.Notify = a.outFolder(paths), bar.Set, bar.Say
+	advice, warnings, err := advise.Run(cmd.Context(), files, options)
+	if warn(warnings); errors.Is(err, context.Canceled) && a.record.Address != "" {
+		return fmt.Errorf("the recording is kept; go on with: slablab advise %s", display.Plain(a.out))
+	} else if err != nil {
+		return err
+	}
+	return a.show(cmd, advice)
+}
+
+func (a *adviseCommand) check(cmd *cobra.Command, paths []string) (err error) {
+	live := a.record.Address != ""
+	switch {
+	case live == (len(paths) > 0):
+		return errors.New("name a server with --from HOST:PORT, or else give the folder of an earlier advise")
+	case a.record.Duration < 0:
+		return fmt.Errorf("--duration %v: give a time such as 1m, or 0 for the contents alone", a.record.Duration)
+	case !live && slices.ContainsFunc([]string{"duration", "via", "interface", "anonymize"}, cmd.Flags().Changed):
+		return errors.New("--duration, --via, --interface and --anonymize say how to record, so they need --from")
+	case live:
+		a.record.Anonymize, err = a.anonymize.anonymization()
+	}
+	return err
+}
+
+var notInAName = regexp.MustCompile(`[^a-zA-Z0-9.]+`)
+
+// outFolder settles --out. Each recording gets a folder of its own.
+func (a *adviseCommand) outFolder(paths []string) string {
+	switch {
+	case a.out != "":
+	case paths == nil:
+		name := "advise-" + a.record.Address + time.Now().Format("-20060102-150405")
+		a.out = filepath.Join(defaultResults, notInAName.ReplaceAllString(name, "-"))
+	default:
+		a.out = defaultFolder(slices.Concat([]string{"slablab", "advise"}, paths), paths)
+	}
+	return a.out
+}
+
+// warnOnce is for warnings that come both from a recording and from its files.
+func warnOnce(cmd *cobra.Command, bar *display.Progress) func([]string) {
+	given := map[string]bool{}
+	return func(warnings []string) {
+		bar.Clear()
+		for _, warning := range warnings {
+			if !given[warning] {
+				given[warning] = true
+				warnf(cmd, "%s", display.Plain(warning))
+			}
+		}
+	}
+}
+
+func (a *adviseCommand) show(cmd *cobra.Command, advice *analysis.Advice) error {
+	report := filepath.Join(a.out, analysis.ReportFile)
+	if a.json {
+		fmt.Fprintln(cmd.ErrOrStderr(), "report:", display.Plain(report))
+	}
+	err := show(cmd, a.json, advice, advice.Diagnoses, func(screen display.Screen) { screen.Advice(advice, report) })
+	if err == nil && advice.Flags == nil {
+		return errors.New("the advice is withheld")
+	}
+	return err
+}
