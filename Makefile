@@ -6,11 +6,9 @@ SLABLAB := bin/slablab
 build:
 	CGO_ENABLED=0 $(GO) build -o $(SLABLAB) ./cmd/slablab
 
-# A small factor sweep over a synthetic trace, ending in a recommendation.
+# Starts a server, warms it with a synthetic workload, and asks for advice on it.
 demo: build
-	@mkdir -p out/demo
-	$(SLABLAB) trace gen peaks -o out/demo/peaks.trace --force
-	$(SLABLAB) sweep out/demo/peaks.trace -m 64 -f 1.07,1.15,1.25,1.5,2 --seeds 2 --out out/demo/sweep --force
+	$(GO) run ./internal/tools/demo -slablab $(SLABLAB) -out out/demo/advice
 
 test:
 	$(GO) test ./...

@@ -38,7 +38,7 @@ type options struct {
 func main() {
 	log.SetFlags(0)
 	var o options
-	flag.StringVar(&o.suite, "suite", "standard", "standard, wide (other rates, mixes and settings), short, or latency")
+	flag.StringVar(&o.suite, "suite", "standard", "standard, wide (other rates, mixes and settings), short, warm (starts from snapshots), or latency")
 	flag.StringVar(&o.only, "only", "", "run only the cases that match this regular expression")
 	flag.StringVar(&o.folder, "out", "out/fidelity", "the folder that keeps the real runs")
 	oldProgram := flag.String("memcached", "memcached", "memcached "+oldRelease)
@@ -71,6 +71,9 @@ func (o *options) run(ctx context.Context) error {
 	if o.suite == "latency" {
 		return o.checkLatency(ctx, os.Stdout)
 	}
+	if o.suite == "warm" {
+		return o.checkWarm(ctx, os.Stdout)
+	}
 	cases, err := o.chooseCases()
 	if err != nil {
 		return err
@@ -83,7 +86,12 @@ func (o *options) run(ctx context.Context) error {
 			return err
 		}
 	}
-	return o.judge(ctx, os.Stdout, cases)
+	err = o.judge(ctx, os.Stdout, cases)
+	if o.suite == "standard" && !o.kept {
+		fmt.Println()
+		err = errors.Join(err, o.checkWarm(ctx, os.Stdout))
+	}
+	return err
 }
 
 func (o *options) chooseCases() ([]testCase, error) {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -146,10 +145,8 @@ var dateLayouts = []string{
 	"2006-01-02T15:04", "2006-01-02",
 }
 
-// dayFirstLayouts are those that cannot be taken for another day: of web servers, HTTP and spreadsheets.
-var dayFirstLayouts = []string{
-	"02/Jan/2006:15:04:05 -0700", "02/Jan/2006:15:04:05", "Mon, 02 Jan 2006 15:04:05 GMT", "2 Jan 2006 15:04:05", "2-Jan-2006 15:04:05", "02.01.2006 15:04:05",
-}
+// namedMonthLayouts are those of web servers' logs and of HTTP.
+var namedMonthLayouts = []string{"02/Jan/2006:15:04:05 -0700", "02/Jan/2006:15:04:05", "Mon, 02 Jan 2006 15:04:05 GMT"}
 
 func parseLayouts(text string, layouts ...string) (nanos int64, ok bool) {
 	for _, layout := range layouts {
@@ -160,14 +157,14 @@ func parseLayouts(text string, layouts ...string) (nanos int64, ok bool) {
 	return 0, false
 }
 
-// parseDate reads dates whose order is plain; 01/02/2024 could be either of two days.
+// parseDate reads dates that put the year first or name the month; 01/02/2024 could be either of two days.
 func parseDate(cell string) (nanos int64, ok bool) {
 	const dateBytes = len(time.DateOnly)
 	switch cell = strings.Trim(cell, "[]"); {
 	case len(cell) < dateBytes:
 		return 0, false
-	case strings.ContainsAny(cell[1:4], "/,.- ") && strings.Count(cell, ":") > 1:
-		return parseLayouts(cell, dayFirstLayouts...)
+	case cell[2] == '/' && cell[6] == '/' || cell[3] == ',':
+		return parseLayouts(cell, namedMonthLayouts...)
 	case len(cell) >= 15 && isDigit(cell[7]) && strings.IndexByte("T _-", cell[8]) >= 0:
 		return parseLayouts(cell[:8]+cell[9:], "20060102150405", "20060102150405Z0700", "20060102150405Z07:00", "2006010215:04:05")
 	case len(cell) >= 15 && isDigit(cell[7]) && cell[len(cell)-1] == 'Z':
@@ -236,10 +233,6 @@ func (l *layout) chooseClock() {
 	if len(values) == 0 || l.typeOf(column).Unit != 0 {
 		return
 	}
-	if stated == 0 && !l.options.IgnoreTime && l.sample.distinct(column) > 2 && nearlyAll(values, isSerialDate) && slices.ContainsFunc(values, hasFraction) {
-		advice := strings.Replace(l.adviseAs(timeRole, column), "time=", "time_days=", 1)
-		l.warn("the times were read as seconds, but look like a spreadsheet's count of days: %s reads them so", advice)
-	}
 	evident, ok := clockOf([]byte(values[0]))
 	isCompact := func(value string) bool {
 		_, ok := parseCompact(value)
@@ -258,20 +251,6 @@ func (l *layout) chooseClock() {
 	case statedErr == nil && !l.options.IgnoreTime:
 		l.warn("the times look like %s, and were read as %s because --time-unit or the header says so", evident, l.clock)
 	}
-}
-
-// isSerialDate reports whether value, as days since 1900, is a whole second of this century.
-func isSerialDate(value string) bool {
-	days, err := strconv.ParseFloat(strings.Replace(value, ",", ".", 1), 64)
-	_, fraction, _ := strings.Cut(strings.Replace(value, ",", ".", 1), ".")
-	slack := max(86400*math.Pow10(-max(len(fraction), 6)), 0.001)
-	return err == nil && days > 36526 && days < 73000 && math.Abs(days*86400-math.Round(days*86400)) < slack
-}
-
-// hasFraction looks for more digits than a count of milliseconds has.
-func hasFraction(value string) bool {
-	at := strings.IndexAny(value, ".,")
-	return at >= 0 && len(strings.TrimRight(value[at+1:], "0")) > 4
 }
 
 // lateAdvice names the units in which a time is not too late.

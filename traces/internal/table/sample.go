@@ -2,6 +2,7 @@ package table
 
 import (
 	"slices"
+	"strconv"
 	"time"
 )
 
@@ -118,7 +119,7 @@ func (s sample) repeats(column int) bool { return s.distinct(column) < len(s.val
 // isIndex reports whether a column could number the rows, which a filter or a sort may have left out of step.
 func (s sample) isIndex(column int) bool {
 	return len(s.rows) > 1 && !s.repeats(column) && nearlyAll(s.rows, func(cells []string) bool {
-		_, err := parseWhole([]byte(cellAt(cells, column)), s.delimiter)
+		_, err := strconv.ParseUint(cellAt(cells, column), 10, 64)
 		return err == nil
 	})
 }
