@@ -12,9 +12,9 @@ import (
 	"testing"
 
 	"github.com/slablab/slablab/analysis"
+	"github.com/slablab/slablab/internal/load"
 	"github.com/slablab/slablab/internal/peer"
 	"github.com/slablab/slablab/internal/remote"
-	"github.com/slablab/slablab/internal/tools/load"
 	"github.com/slablab/slablab/traces"
 	"github.com/slablab/slablab/traces/snapshot"
 )

@@ -13,8 +13,8 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/slablab/slablab/internal/load"
 	"github.com/slablab/slablab/internal/peer"
-	"github.com/slablab/slablab/internal/tools/load"
 	"github.com/slablab/slablab/traces"
 )
 

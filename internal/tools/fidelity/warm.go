@@ -19,9 +19,9 @@ import (
 
 	"github.com/slablab/slablab/analysis"
 	"github.com/slablab/slablab/internal/capture"
+	"github.com/slablab/slablab/internal/load"
 	"github.com/slablab/slablab/internal/peer"
 	"github.com/slablab/slablab/internal/remote"
-	"github.com/slablab/slablab/internal/tools/load"
 	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/sim"
 	"github.com/slablab/slablab/traces"
