@@ -14,8 +14,8 @@ import (
 	"github.com/slablab/slablab/server/offheap"
 )
 
-// The race detector does not see slab memory, so this test looks for the damage
-// that a race would do: a value that is not its key's, or a failed audit.
+// Without the race detector, this test still finds the damage that a race would
+// do: a value that is not its key's, or a failed audit.
 func TestWorkersAndTasksInParallel(t *testing.T) {
 	for _, flags := range []string{"", "--emulate 1.6.45 -o slab_automove=2", "--rebalancer marginal-hits", "--eviction s3-fifo --rebalancer marginal-hits", "--eviction sieve"} {
 		cfg, err := settings.Parse(strings.Fields("-m 10 -f 4 -o hashpower=12 " + flags))

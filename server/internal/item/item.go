@@ -190,6 +190,8 @@ func (it *Item) BodyBytes() int {
 }
 
 // Body returns the start of the body.
+//
+//go:nocheckptr
 func (it *Item) Body() unsafe.Pointer {
 	body := unsafe.Add(unsafe.Pointer(it), it.BodyOffset())
 	if it.Is(Spilled) {

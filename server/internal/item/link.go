@@ -10,7 +10,10 @@ import (
 // is no chunk. A link means something only where it lies: never copy one.
 type Link int64
 
-// Get returns the chunk that l refers to, or nil.
+// Get returns the chunk that l refers to, or nil. It leads from one block to
+// another, which the pointer checks of a race build would refuse.
+//
+//go:nocheckptr
 func (l *Link) Get() *Item {
 	if *l == 0 {
 		return nil
@@ -32,6 +35,8 @@ func (l *Link) Set(it *Item) {
 type ShortLink [6]byte
 
 // Get returns the chunk that l refers to, or nil.
+//
+//go:nocheckptr
 func (l *ShortLink) Get() *Item {
 	steps := int64(binary.LittleEndian.Uint32(l[:4])) | int64(int16(binary.LittleEndian.Uint16(l[4:])))<<32
 	if steps == 0 {
