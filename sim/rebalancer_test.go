@@ -8,14 +8,14 @@ import (
 	"github.com/slablab/slablab/traces"
 )
 
-// The seed and the memory are ones that the policy was not tuned on.
-func TestMarginalHitsAgainstAutomove(t *testing.T) {
+// The seed and the memory are ones that the policies were not tuned on. The traces
+// are short and start cold, so the gains are below those of a warm cache.
+func TestPoliciesAgainstMemcached(t *testing.T) {
 	for _, workload := range traces.Presets() {
 		t.Run(workload.Name, func(t *testing.T) {
 			t.Parallel()
-			var misses [2]float64
-			for i, rebalancer := range []string{"automove", "marginal-hits"} {
-				config, err := server.ParseConfig("-m", "56", "--rebalancer", rebalancer)
+			missRatio := func(flags ...string) float64 {
+				config, err := server.ParseConfig(append(flags, "-m", "56")...)
 				if err != nil {
 					t.Fatal(err)
 				}
@@ -23,18 +23,20 @@ func TestMarginalHitsAgainstAutomove(t *testing.T) {
 				if err != nil {
 					t.Fatal(err)
 				}
-				result, err := sim.Replay(t.Context(), trace, sim.Options{Server: config})
+				result, err := sim.Replay(t.Context(), trace, sim.Options{Server: config, Direct: true})
 				if err != nil {
 					t.Fatal(err)
 				}
-				misses[i] = result.MissRatio()
+				return result.MissRatio()
 			}
-			bound := 1.01
+			memcached, bound := missRatio(), 1.01
 			if workload.Name == "shift-keys" {
 				bound = 0.9
 			}
-			if misses[1] > bound*misses[0] {
-				t.Errorf("marginal-hits misses %.4f and automove %.4f; the ratio must be at most %v", misses[1], misses[0], bound)
+			for eviction, bound := range map[string]float64{"lru": bound, "s3-fifo": min(bound, 0.97)} {
+				if got := missRatio("--rebalancer", "marginal-hits", "--eviction", eviction); got > bound*memcached {
+					t.Errorf("%s with marginal-hits misses %.4f and memcached %.4f; the ratio must be at most %v", eviction, got, memcached, bound)
+				}
 			}
 		})
 	}

@@ -28,8 +28,7 @@ const Patience = 1024
 // have the names under which "stats items" shows them.
 type Queue uint8
 
-// The queues. "stats cachedump" lists Cold, and marginal-hits bounds the worth of
-// a class's pages by the hits there, so that is the place for the bulk of the items.
+// The queues. "stats cachedump" lists only Cold.
 const (
 	Hot Queue = iota
 	Warm

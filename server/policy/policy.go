@@ -36,13 +36,15 @@ type Class struct {
 	ID, ChunkBytes, ChunksPerPage, Pages int
 	FreeChunks                           int64
 	// Items counts the class's LRU, and ColdItems the part of it, COLD, from
-	// which items are evicted.
+	// which items are evicted. Under an Evictor that is all of them.
 	Items, ColdItems int64
-	// TailAgeSeconds is the age of the next item to be evicted.
+	// TailAgeSeconds is the age of the next item to be evicted or, under an
+	// Evictor, what that of the last would be.
 	TailAgeSeconds int64
 
 	Evictions, FailedStores int64
-	// Hits counts all hits, and ColdHits those on COLD items.
+	// Hits counts all hits, and ColdHits those on COLD items or, under an
+	// Evictor, on items whose count of hits was 0.
 	Hits, ColdHits int64
 
 	// Share is the part of the class's keys that a KeyWatcher hears of. It is below 1

@@ -83,6 +83,10 @@ func (memcachedLRU) makeRoom(s *Session, k *class) bool {
 
 func (memcachedLRU) victimAge(k *class, now uint32) int64 { return k.lists[cold].tailAge(now) }
 
+func (memcachedLRU) coldPart(c *Cache, k *class) (items, hits int64) {
+	return k.lists[cold].members(), c.hitsOf(k.chunks.ID)[cold]
+}
+
 // maintain keeps HOT and WARM within their limits.
 func (memcachedLRU) maintain(s *Session, k *class, tuning *Tuning) (productive bool) {
 	hotRule, warmRule := listLimits(k, tuning, s.cache.Now())

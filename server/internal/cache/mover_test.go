@@ -139,3 +139,26 @@ func TestAutomoveFeedsAStarvedClass(t *testing.T) {
 	equal(t, "automove 0", pages("-o slab_automove=0", 40), 1)
 	equal(t, "rebalancer off", pages("--rebalancer off", 40), 1)
 }
+
+// restless never stops moving a page to and fro.
+type restless struct{ asked int }
+
+func (p *restless) Decide(s *policy.Snapshot) (policy.Move, bool) {
+	if p.asked++; p.asked > 1000 {
+		return policy.Move{}, false
+	}
+	if s.Classes[11].Pages > 1 {
+		return policy.Move{From: 12, To: 13}, true
+	}
+	return policy.Move{From: 13, To: 12}, true
+}
+
+func TestAPolicyThatNeverStopsLetsTimePass(t *testing.T) {
+	p := &restless{}
+	r := newRig(t, "-m 4", elided, func(env *Env) { env.Policy = p })
+	r.fill("a", 4*perPage, 1000)
+	r.advance(second)
+	if p.asked < 10 || p.asked > 100 {
+		t.Errorf("it was asked %d times in a second", p.asked)
+	}
+}

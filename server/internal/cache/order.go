@@ -38,6 +38,8 @@ type order interface {
 	maintain(s *Session, k *class, tuning *Tuning) bool
 	// victimAge returns the age of the items that the class evicts.
 	victimAge(k *class, now uint32) int64
+	// coldPart counts the items that victims come from, and the hits that losing them would cost.
+	coldPart(c *Cache, k *class) (items, hits int64)
 
 	// restore takes the residents of an empty cache, best first and with the reused
 	// ones Active. It returns the function that lists each, worst first.

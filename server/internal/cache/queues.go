@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"cmp"
 	"math"
 	"sync"
 
@@ -28,7 +29,8 @@ type policyQueues struct {
 // policyClass is guarded by its class's lock.
 type policyClass struct {
 	policy.Evictor
-	// victimTime is the last access of the last item evicted, or 0.
+	// victimTime is the last access of the last item evicted or, until there
+	// is one, of the first admitted.
 	victimTime uint32
 }
 
@@ -98,7 +100,9 @@ func (q *policyQueues) store(s *Session, old, it *item.Item, cas uint64) {
 func (q *policyQueues) admit(c *Cache, k *class, it *item.Item) {
 	list := it.List()
 	if list != temp {
-		list = listOf(q.classes[k.chunks.ID].Admit(c.describe(it)))
+		p := &q.classes[k.chunks.ID]
+		p.victimTime = cmp.Or(p.victimTime, it.Time)
+		list = listOf(p.Admit(c.describe(it)))
 	}
 	k.push(it, list)
 }
@@ -119,6 +123,9 @@ func (q *policyQueues) restore(c *Cache, _ []*item.Item) (enlist func(*class, *i
 
 func (q *policyQueues) hit(s *Session, it *item.Item) {
 	it.Marks |= item.Fetched
+	if it.Hits == 0 {
+		s.savingHits[s.cache.Class(it)&MaxClasses].Add(1)
+	}
 	q.refresh(s, it)
 }
 
@@ -251,8 +258,17 @@ func (s *Session) reclaimIfDead(k *class, it *item.Item) bool {
 // victimAge goes by the last victim, since only the policy knows the next. As a
 // tail's age does, it grows for as long as the class evicts nothing.
 func (q *policyQueues) victimAge(k *class, now uint32) int64 {
-	if victimTime := q.classes[k.chunks.ID].victimTime; victimTime != 0 && k.items() > 0 {
-		return max(int64(now)-int64(victimTime), 0)
+	if k.items() == k.lists[temp].Count {
+		return 0
 	}
-	return max(k.lists[hot].tailAge(now), k.lists[warm].tailAge(now), k.lists[cold].tailAge(now))
+	return max(int64(now)-int64(q.classes[k.chunks.ID].victimTime), 0)
+}
+
+// coldPart takes all the items, since any queue may give the next victim, but only
+// the hits that saved one. A few hot keys must not make idle pages look useful.
+func (*policyQueues) coldPart(c *Cache, k *class) (items, hits int64) {
+	for _, s := range c.sessions {
+		hits += s.savingHits[k.chunks.ID].Load()
+	}
+	return k.items() - k.guests(), hits
 }

@@ -2,6 +2,7 @@ package cache
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"testing"
 
 	"github.com/slablab/slablab/server/internal/event"
@@ -220,4 +221,27 @@ func TestARestoreLeavesRoomForThePolicyAndTellsItOfHits(t *testing.T) {
 	equal(t, "hits of a fetched item", r.peek(keyOf("a", 15)).Hits, 1)
 	r.set("new", 1000)
 	equal(t, "evicted", r.evicted(), fmt.Sprint([]string{keyOf("a", 39*perPage-1)}))
+}
+
+// Small items with one hot key hold the memory, and large ones need it.
+func TestAHotKeyDoesNotHoldIdlePages(t *testing.T) {
+	for _, name := range policyNames {
+		for _, rebalancer := range []string{"automove", "marginal-hits"} {
+			r := newRig(t, "-m 9 --eviction "+name+" --rebalancer "+rebalancer, elided)
+			r.fill("a", 7*perPage, 1000)
+			random := rand.New(rand.NewPCG(1, 1))
+			for range 60 {
+				for range 100 {
+					r.get(keyOf("a", 0))
+					if key := keyOf("b", random.IntN(100)); r.get(key) == nil {
+						r.set(key, 90_000)
+					}
+				}
+				r.advance(second)
+			}
+			if pages := r.class(12).Pages; pages > 3 || r.get(keyOf("a", 0)) == nil {
+				t.Errorf("%s and %s leave the small items %d pages, or evict the hot key", name, rebalancer, pages)
+			}
+		}
+	}
 }

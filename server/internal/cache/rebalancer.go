@@ -26,6 +26,8 @@ type rebalancer struct {
 	// custom, if not nil, stands in for memcached's automover.
 	custom        policy.Policy
 	evictionsSeen int64
+	movedAt       int64
+	movesAtOnce   int
 
 	automove *rebalance.Automove
 	ratio    float64
@@ -160,9 +162,17 @@ func (r *rebalancer) consultCustom(nowNanos int64) int64 {
 	if c.tuning.Load().Automove == 0 {
 		return nowNanos + second
 	}
+	// Moves take no virtual time, so a policy that never stops would stop the clock.
+	if r.movedAt == nowNanos && r.movesAtOnce >= c.store.Usage().Pages {
+		return nowNanos + policyPeriodNanos
+	}
 	snapshot := r.look(nowNanos)
 	move, ok := r.custom.Decide(snapshot)
 	if ok && c.mover.request(moveOrder{Move: move, style: evictTailInOrder, mayEvict: true}) == nil {
+		if r.movedAt != nowNanos {
+			r.movedAt, r.movesAtOnce = nowNanos, 0
+		}
+		r.movesAtOnce++
 		return nowNanos
 	}
 	var evictions int64
@@ -189,12 +199,14 @@ func (r *rebalancer) look(nowNanos int64) *policy.Snapshot {
 		*view = policy.Class{
 			ID: k.chunks.ID, ChunkBytes: k.chunks.ChunkBytes, ChunksPerPage: k.chunks.ChunksPerPage,
 			Pages: k.chunks.Pages(), FreeChunks: k.chunks.FreeChunks(),
-			Items: k.items(), ColdItems: k.lists[cold].Count, TailAgeSeconds: c.order.victimAge(k, now),
+			Items: k.items(), TailAgeSeconds: c.order.victimAge(k, now),
 			Evictions: k.counts.Departures[event.Evicted], FailedStores: k.counts.FailedStores,
 		}
 		if r.custom != nil {
-			hits := c.hitsOf(view.ID)
-			view.Hits, view.ColdHits = hits[hot]+hits[warm]+hits[cold]+hits[temp], hits[cold]
+			for _, hits := range c.hitsOf(view.ID) {
+				view.Hits += hits
+			}
+			view.ColdItems, view.ColdHits = c.order.coldPart(c, k)
 		}
 		k.scaleUpView(view)
 		k.mu.Unlock()

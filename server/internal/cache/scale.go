@@ -78,7 +78,7 @@ func (k *class) scaleUpView(view *policy.Class) {
 		return
 	}
 	view.ChunksPerPage = chunks.FullChunksPerPage()
-	view.Items, view.ColdItems = view.Items-k.guests(), view.ColdItems-k.lists[cold].guests
+	view.Items -= k.guests()
 	view.Evictions = k.evictions.spread(chunks, view.Evictions)
 	for _, count := range []*int64{&view.FreeChunks, &view.Items, &view.ColdItems, &view.FailedStores, &view.Hits, &view.ColdHits} {
 		*count = chunks.ScaleUp(*count)

@@ -28,6 +28,8 @@ type Session struct {
 	hits           [MaxClasses + 1][lists]atomic.Int64
 	expiredLookups atomic.Int64
 	flushedLookups atomic.Int64
+	// savingHits counts, under an eviction policy, the hits on items that had none to their name.
+	savingHits [MaxClasses + 1]atomic.Int64
 
 	bumpsMu      sync.Mutex
 	bumps        []*item.Item

@@ -17,12 +17,14 @@ const (
 	shadowPerMille   = 6
 	maxShadowBuckets = 64 << 10
 
-	// A class's shadow covers this fraction of its own pages, and at least minShadowPages.
+	// A class's near shadow covers this fraction of its own pages, and at least minShadowPages.
 	shadowFraction = 2
 	minShadowPages = 2
 
-	// Evidence fades by 1/e as this fraction of the cache is evicted.
-	memoryFraction = 4
+	// A class may have one page free for every slackFraction that it has, and still
+	// count as full. So a large class need not fill each page before it gets the next.
+	slackFraction = 256
+
 	// confidence is how many standard errors a gain and a loss must be apart, and
 	// margin the ratio still required then. Both keep pages from going to and fro.
 	confidence = 1.5
@@ -41,8 +43,8 @@ type MarginalHits struct {
 
 // classEvidence is what is known of a class, and its counters at the last look.
 type classEvidence struct {
-	beyond, cold rate
-	seen         policy.Class
+	near, far, cold rate
+	seen            policy.Class
 }
 
 // rate estimates hits per page and second from a count and its exposure.
@@ -53,6 +55,13 @@ type rate struct{ hits, pageSeconds float64 }
 
 func (r *rate) scale(by float64) {
 	r.hits, r.pageSeconds = float64(r.hits*by), float64(r.pageSeconds*by)
+}
+
+// add fades what is known by a factor, and adds more.
+func (r *rate) add(keep float64, hits int64, pageSeconds float64) {
+	r.scale(keep)
+	r.hits += float64(hits)
+	r.pageSeconds += pageSeconds
 }
 
 func (r rate) low() float64 {
@@ -102,34 +111,45 @@ func (m *MarginalHits) Decide(s *policy.Snapshot) (policy.Move, bool) {
 		m.anticipate(donor, -1)
 		m.anticipate(receiver, +1)
 		return policy.Move{From: donor.ID, To: receiver.ID}, true
-	case loss == 0 && 2*donor.FreeChunks > 5*int64(donor.ChunksPerPage):
+	case loss == 0 && sparePages(donor) > 2.5:
 		// The pool serves classes that fail stores, and a lowered memory limit.
 		return policy.Move{From: donor.ID, To: policy.Pool}, true
 	}
 	return policy.Move{}, false
 }
 
-// gain is a low estimate of the hits that a page would add. A class that has not
-// yet filled its last page gains nothing, which paces moves to the traffic.
-func (m *MarginalHits) gain(class *policy.Class) float64 {
-	if 2*class.FreeChunks > int64(class.ChunksPerPage) {
-		return 0
-	}
-	return m.classes[class.ID].beyond.low()
+// sparePages is a class's free room beyond its slack.
+func sparePages(class *policy.Class) float64 {
+	return float64(class.FreeChunks)/float64(class.ChunksPerPage) - float64(class.Pages/slackFraction)
 }
 
-// loss is a high estimate of the hits that giving up a page would cost.
+// worth is a low estimate of the hits of a page at the class's margin. Keys that
+// come round in a loop earn nothing until nearly all of them fit, which only the
+// far shadow shows.
+func (e *classEvidence) worth() float64 { return max(e.near.low(), e.far.low()) }
+
+// gain is what a page would add. A class that has not yet filled its last page
+// gains nothing, which paces moves to the traffic.
+func (m *MarginalHits) gain(class *policy.Class) float64 {
+	if sparePages(class) > 0.5 {
+		return 0
+	}
+	return m.classes[class.ID].worth()
+}
+
+// loss is a high estimate of the hits that giving up a page would cost. It is
+// never below what the class would gain by getting the page back.
 func (m *MarginalHits) loss(class *policy.Class) float64 {
-	perPage, evidence := int64(class.ChunksPerPage), &m.classes[class.ID]
+	evidence := &m.classes[class.ID]
 	switch {
 	case class.Pages < 2:
 		return math.Inf(1)
-	case 2*class.FreeChunks > 3*perPage:
+	case sparePages(class) > 1.5:
 		return 0
-	case class.Items+class.FreeChunks < perPage: // its chunks hold pieces of larger items
+	case class.Items+class.FreeChunks < int64(class.ChunksPerPage): // its chunks hold pieces of larger items
 		return math.Inf(1)
 	}
-	return min(evidence.beyond.high(), evidence.cold.high())
+	return max(min(evidence.near.high(), evidence.cold.high()), evidence.worth())
 }
 
 // anticipate corrects a class's evidence for a page that it is about to gain or
@@ -139,9 +159,11 @@ func (m *MarginalHits) loss(class *policy.Class) float64 {
 func (m *MarginalHits) anticipate(class *policy.Class, pages int) {
 	evidence := &m.classes[class.ID]
 	ratio := float64(class.Pages) / float64(class.Pages+pages)
-	evidence.beyond.hits = float64(evidence.beyond.hits * ratio)
+	evidence.near.hits = float64(evidence.near.hits * ratio)
+	evidence.far.hits = float64(evidence.far.hits * ratio)
 	evidence.cold.hits = float64(evidence.cold.hits * ratio)
-	evidence.beyond.scale(1 - 1/float64(2*shadowPages(class)))
+	evidence.far.scale(1 - 1/float64(2*farReach*shadowPages(class)))
+	evidence.near.scale(1 - 1/float64(2*shadowPages(class)))
 }
 
 func shadowPages(class *policy.Class) int { return max(class.Pages/shadowFraction, minShadowPages) }
@@ -150,7 +172,7 @@ func shadowPages(class *policy.Class) int { return max(class.Pages/shadowFractio
 func (m *MarginalHits) gather(s *policy.Snapshot) {
 	seconds := float64(s.NowNanos-m.lastNanos) / 1e9
 	m.lastNanos = s.NowNanos
-	keep, inUse := m.fading(s)
+	keep, pages, inUse := m.fading(s)
 	for i := range s.Classes {
 		class := &s.Classes[i]
 		if class.Pages == 0 {
@@ -158,15 +180,15 @@ func (m *MarginalHits) gather(s *policy.Snapshot) {
 		}
 		evidence, queue := &m.classes[class.ID], &m.queues[class.ID]
 		perPage := itemsPerPage(class, i == len(s.Classes)-1)
-		evidence.beyond.scale(keep)
-		evidence.beyond.hits += float64(queue.hits.Swap(0))
 		// Hits and pages both count sampled keys only, so their ratio needs no correction.
-		evidence.beyond.pageSeconds += float64(float64(queue.entries()) * seconds / perPage)
-		evidence.cold.scale(keep)
-		evidence.cold.hits += float64(class.ColdHits - evidence.seen.ColdHits)
-		evidence.cold.pageSeconds += float64(float64(class.ColdItems) * seconds / perPage)
+		near, far := queue.entries()
+		evidence.near.add(keep, queue.nearHits.Swap(0), near*seconds/perPage)
+		evidence.far.add(keep, queue.farHits.Swap(0), far*seconds/perPage)
+		evidence.cold.add(keep, class.ColdHits-evidence.seen.ColdHits, float64(class.ColdItems)*seconds/perPage)
 		evidence.seen = *class
-		queue.resize(int(float64(shadowPages(class))*perPage*cmp.Or(class.Share, 1)), m.capacity()/2/inUse)
+		heardPerPage := perPage * cmp.Or(class.Share, 1)
+		farPages := min(farReach*shadowPages(class), pages-class.Pages)
+		queue.resize(int(float64(shadowPages(class))*heardPerPage), int(float64(farPages)*heardPerPage), m.capacity()/2/inUse)
 	}
 }
 
@@ -179,19 +201,20 @@ func itemsPerPage(class *policy.Class, largest bool) float64 {
 }
 
 // fading returns the share of the evidence to keep, and the classes in use.
-// Evidence ages with traffic, not time, so the policy acts alike at any rate.
-func (m *MarginalHits) fading(s *policy.Snapshot) (keep float64, inUse int) {
+// Evidence fades by 1/e as the whole cache turns over, and not with time, so the
+// policy acts alike at any rate.
+func (m *MarginalHits) fading(s *policy.Snapshot) (keep float64, pages, inUse int) {
 	// Hits count too, or evidence from before the cache filled would never fade.
 	const hitsPerEviction = 16
-	var turnedBytes, pages int64
+	var turnedBytes int64
 	for i := range s.Classes {
 		class := &s.Classes[i]
 		seen := &m.classes[class.ID].seen
 		turned := (class.Evictions-seen.Evictions)*hitsPerEviction + class.Hits - seen.Hits
 		turnedBytes += turned * int64(class.ChunkBytes) / hitsPerEviction
-		pages += int64(class.Pages)
+		pages += class.Pages
 		inUse += min(class.Pages, 1)
 	}
-	horizonBytes := max(pages, 1) * pageBytes / memoryFraction
-	return float64(horizonBytes) / float64(horizonBytes+turnedBytes), inUse
+	horizonBytes := int64(max(pages, 1)) * pageBytes
+	return float64(horizonBytes) / float64(horizonBytes+turnedBytes), pages, inUse
 }

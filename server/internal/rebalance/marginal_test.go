@@ -1,6 +1,7 @@
 package rebalance
 
 import (
+	"math/rand/v2"
 	"testing"
 
 	"github.com/slablab/slablab/server/policy"
@@ -97,5 +98,80 @@ func TestMemoryIsUnderOnePercent(t *testing.T) {
 		if bytes := NewMarginalHits(mebibytes << 20).MemoryBytes(); bytes*100 >= mebibytes<<20 {
 			t.Errorf("-m %d: %d bytes", mebibytes, bytes)
 		}
+	}
+}
+
+func TestALoopBeyondTheNearShadowDrawsPages(t *testing.T) {
+	b := newBench()
+	b.snapshot.Classes[0].Pages, b.snapshot.Classes[1].Pages = 30, 2
+	b.decide()
+	b.evict(1, 10, 0)
+	keys := rand.New(rand.NewPCG(1, 1))
+	loop := make([]uint64, 8000) // four times what the near shadow covers
+	for i := range loop {
+		loop[i] = keys.Uint64()
+		b.EvictedWide(loop[i], 2, 100, 0)
+	}
+	for _, hash := range loop[:4000] {
+		b.MissedWide(hash, 100)
+	}
+	if move, _ := b.decide(); move != (policy.Move{From: 1, To: 2}) {
+		t.Errorf("got %+v", move)
+	}
+}
+
+// hugeClasses is 64 GiB of small items, half in each of two classes.
+func hugeClasses() *bench {
+	b := &bench{MarginalHits: NewMarginalHits(64 << 30), snapshot: policy.Snapshot{MemoryFull: true}}
+	for id := 1; id <= 2; id++ {
+		const pages, perPage = 32768, 8738
+		b.snapshot.Classes = append(b.snapshot.Classes, policy.Class{ID: id, ChunkBytes: 120, ChunksPerPage: perPage, Pages: pages, Items: pages * perPage})
+	}
+	b.decide()
+	return b
+}
+
+// evictSampled fills a class's shadow without the evictions that it would not follow.
+func (b *bench) evictSampled(class int, random *rand.Rand) (last []uint64) {
+	q := &b.queues[class]
+	for range q.nearDepth.Load() {
+		last = append(last, random.Uint64()<<q.sampleShift.Load())
+		b.EvictedWide(last[len(last)-1], class, 100, 0)
+	}
+	return last
+}
+
+func TestNewKeysAreNoShadowHitsInAHugeCache(t *testing.T) {
+	const misses = 2_000_000
+	b, random := hugeClasses(), rand.New(rand.NewPCG(1, 1))
+	q, evicted := &b.queues[1], b.evictSampled(1, random)
+	for i := range misses {
+		hash := random.Uint64()
+		if i < len(evicted) { // alike in 32 bits
+			hash = hash<<32 | evicted[i]&(1<<32-1)
+		}
+		b.MissedWide(hash, 100)
+	}
+	for _, hash := range evicted { // alike in all but the sample
+		b.MissedWide(hash|1, 100)
+	}
+	if hits := q.nearHits.Load(); hits > 0 {
+		t.Errorf("%d hits, each standing for %d", hits, 1<<q.sampleShift.Load())
+	}
+}
+
+func TestAHugeClassGetsManyPagesAtOnce(t *testing.T) {
+	b, random := hugeClasses(), rand.New(rand.NewPCG(1, 1))
+	b.evictSampled(1, random)
+	for _, hash := range b.evictSampled(2, random) {
+		b.MissedWide(hash, 100)
+	}
+	moves := 0
+	for move, ok := b.decide(); ok && moves < 1000; move, ok = b.Decide(&b.snapshot) {
+		moves++
+		b.snapshot.Classes[move.To-1].FreeChunks += 8738
+	}
+	if moves < 100 || moves > 200 {
+		t.Errorf("%d moves; its slack is 128 pages", moves)
 	}
 }

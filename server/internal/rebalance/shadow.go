@@ -8,6 +8,10 @@ import (
 const (
 	maxClasses = 64
 	shadowWays = 4
+	// farReach is how many times deeper the far shadow is than the near one.
+	farReach = 8
+	// maxNearDepth keeps the far part within a quarter of the range of a sequence number.
+	maxNearDepth = 1 << 15
 
 	// An entry is, from the top: fingerprint, class, sequence, mortal, expiry.
 	expiryBits      = 16
@@ -29,27 +33,33 @@ type shadow struct {
 	queues  [maxClasses]shadowQueue
 }
 
-// shadowQueue is one class's part. An entry is in it while it is among the
-// class's last `depth` entries.
+// shadowQueue is one class's part. An entry is near while it is among the class's
+// last nearDepth entries. One in farReach is kept on, and is far while among the
+// last farDepth.
 type shadowQueue struct {
-	added atomic.Uint64
-	depth atomic.Uint32
+	added               atomic.Uint64
+	nearDepth, farDepth atomic.Uint32
 	// One key in 2^sampleShift is followed.
-	sampleShift atomic.Uint32
-	hits        atomic.Int64
+	sampleShift       atomic.Uint32
+	nearHits, farHits atomic.Int64
 }
 
 func (s *shadow) capacity() int { return len(s.buckets) * shadowWays }
 
-// resize makes a class's shadow cover this many items with at most maxEntries.
-func (q *shadowQueue) resize(items, maxEntries int) {
-	shift := bits.Len(uint((items - 1) / max(maxEntries, 1)))
+// resize makes a class's shadow cover so many items near, with at most
+// maxEntries, and so many far, with at most as many again.
+func (q *shadowQueue) resize(nearItems, farItems, maxEntries int) {
+	shift := bits.Len(uint(max(nearItems-1, 0) / min(max(maxEntries, 1), maxNearDepth)))
 	q.sampleShift.Store(uint32(shift))
-	q.depth.Store(uint32(max(items>>shift, 1)))
+	q.nearDepth.Store(uint32(max(nearItems>>shift, 1)))
+	q.farDepth.Store(uint32(max(farItems>>shift, 1)))
 }
 
 // entries returns how many evictions the queue covers now.
-func (q *shadowQueue) entries() uint64 { return min(q.added.Load(), uint64(q.depth.Load())) }
+func (q *shadowQueue) entries() (near, far float64) {
+	added := q.added.Load()
+	return float64(min(added, uint64(q.nearDepth.Load()))), float64(min(added, uint64(q.farDepth.Load()))) / farReach
+}
 
 // follows reports whether a key is in the class's sample.
 func (q *shadowQueue) follows(hash uint64) bool { return hash&(1<<q.sampleShift.Load()-1) == 0 }
@@ -61,11 +71,14 @@ func (s *shadow) locate(hash uint64) (bucket *[shadowWays]atomic.Uint64, fingerp
 	return &s.buckets[index], hash>>24&(1<<(64-fingerprintFrom)-1) | 1
 }
 
-// position returns an entry's queue, and whether the entry is still in it.
-func (s *shadow) position(entry uint64) (*shadowQueue, bool) {
-	q := &s.queues[entry>>classShift%maxClasses]
-	newer := (q.added.Load() - entry>>sequenceShift) & sequenceMask
-	return q, newer < uint64(q.depth.Load())
+func (s *shadow) queueOf(entry uint64) *shadowQueue { return &s.queues[entry>>classShift%maxClasses] }
+
+// position returns where an entry is in its queue. One that is neither near nor far has left it.
+func (s *shadow) position(entry uint64) (near, far bool) {
+	q := s.queueOf(entry)
+	newer := uint32(q.added.Load()-entry>>sequenceShift) & sequenceMask
+	keptOn := entry>>(fingerprintFrom+1)%farReach == 0
+	return newer < q.nearDepth.Load(), keptOn && newer < q.farDepth.Load()
 }
 
 // EvictedWide implements policy.WideKeyWatcher.
@@ -81,38 +94,39 @@ func (s *shadow) EvictedWide(hash uint64, class int, nowSeconds, expirySeconds u
 	}
 	for way := range bucket {
 		old := bucket[way].Load()
-		if _, queued := s.position(old); !queued || old>>fingerprintFrom == fingerprint {
+		if near, far := s.position(old); !near && !far || old>>fingerprintFrom == fingerprint {
 			bucket[way].Store(entry)
 			return
 		}
 	}
-	bucket[fingerprint>>1%shadowWays].Store(entry)
+	bucket[fingerprint>>8%shadowWays].Store(entry)
 }
 
 // MissedWide implements policy.WideKeyWatcher.
 func (s *shadow) MissedWide(hash uint64, nowSeconds uint32) {
 	entry := s.take(hash)
-	q, queued := s.position(entry)
-	expired := entry&mortalBit != 0 && int16(uint16(entry)-uint16(nowSeconds)) <= 0
-	if queued && !expired {
-		q.hits.Add(1)
+	if entry == 0 || entry&mortalBit != 0 && int16(uint16(entry)-uint16(nowSeconds)) <= 0 {
+		return
+	}
+	near, far := s.position(entry)
+	if near {
+		s.queueOf(entry).nearHits.Add(1)
+	}
+	if far {
+		s.queueOf(entry).farHits.Add(1)
 	}
 }
 
 // ChangedWide implements policy.WideKeyWatcher: more memory would not have kept the old value useful.
 func (s *shadow) ChangedWide(hash uint64) { s.take(hash) }
 
-// take removes and returns a key's entry. The empty entry is of class 0, whose
-// queue has no depth. A key outside the sample matches nothing: its chance matches
-// would count for as many keys as each sampled one stands for.
+// take removes and returns a key's entry, or 0. A key outside the sample matches nothing:
+// its chance matches would count for as many keys as each sampled one stands for.
 func (s *shadow) take(hash uint64) uint64 {
 	bucket, fingerprint := s.locate(hash)
 	for way := range bucket {
 		entry := bucket[way].Load()
-		if entry>>fingerprintFrom != fingerprint {
-			continue
-		}
-		if q, _ := s.position(entry); q.follows(hash) && bucket[way].CompareAndSwap(entry, 0) {
+		if entry>>fingerprintFrom == fingerprint && s.queueOf(entry).follows(hash) && bucket[way].CompareAndSwap(entry, 0) {
 			return entry
 		}
 	}
