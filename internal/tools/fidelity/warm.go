@@ -227,7 +227,7 @@ func (c *warmCase) compareOther(ctx context.Context, r recording, own server.Con
 	}
 	row.truth = truth.MissRatio()
 	switch low, high := row.run.MissRatioRange.Bounds(row.run.MissRatio); {
-	case config.MemoryBytes() <= own.MemoryBytes():
+	case config.MemoryBytes() <= own.MemoryBytes() && !hasFewPages(row.run):
 		if math.Abs(row.run.MissRatio-row.truth) > otherBound {
 			row.fault = "over a point from the whole history"
 		}
@@ -239,6 +239,17 @@ func (c *warmCase) compareOther(ctx context.Context, r recording, own server.Con
 		row.fault = "the range misses the whole history's figure"
 	}
 	return row, nil
+}
+
+// hasFewPages is true of a cache in which a few of the automover's chance moves shift
+// the miss ratio by a point. No snapshot foretells those, so only its range is held.
+func hasFewPages(run *analysis.Summary) bool {
+	const leastPerClass = 4
+	used := 0
+	for _, class := range run.Classes {
+		used += min(class.TotalPages, 1)
+	}
+	return run.TotalPages < leastPerClass*used
 }
 
 // replay is slablab replay with the server's settings changed by flags, from its snapshot or from empty.
