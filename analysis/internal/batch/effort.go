@@ -22,19 +22,19 @@ func (e Effort) Share() float64 {
 
 // sampleSize is the least that a sample must hold of each. Efforts follow from
 // these and never from a clock, so that results repeat on every machine.
-type sampleSize struct{ requests, keys, memoryBytes float64 }
+type sampleSize struct {
+	requests, keys, memoryBytes float64
+	// mostShare is the largest sample that saves enough to be worth its error.
+	mostShare float64
+}
 
 var (
-	screeningSize = sampleSize{requests: 800_000, keys: 30_000, memoryBytes: 6 * results.MiB}
-	decidingSize  = sampleSize{requests: 12_000_000, keys: 500_000, memoryBytes: 128 * results.MiB}
+	screeningSize = sampleSize{requests: 300_000, keys: 30_000, memoryBytes: 6 * results.MiB, mostShare: 0.25}
+	decidingSize  = sampleSize{requests: 3_000_000, keys: 300_000, memoryBytes: 64 * results.MiB, mostShare: 0.4}
 )
 
-const (
-	// shortTraceRequests can be played on the full path with every seed in seconds.
-	shortTraceRequests = 2_000_000
-	// mostShare is the largest sample that saves enough to be worth its error.
-	mostShare = 0.5
-)
+// shortTraceRequests can be played on the full path with every seed in seconds.
+const shortTraceRequests = 2_000_000
 
 // work counts the requests of one run, and the items that it starts with.
 func (b *Batch) work() int64 {
@@ -69,7 +69,7 @@ func (b *Batch) IsWorthSampling(share float64, memoryBytes int64) bool {
 // sampled never takes more of the keys than the options ask for.
 func (b *Batch) sampled(least sampleSize, memoryBytes int64) Effort {
 	share := max(least.requests/float64(b.work()), least.keys/float64(b.Keys()), least.memoryBytes/float64(memoryBytes))
-	if share > min(mostShare, b.AsAsked().Share()) {
+	if share > min(least.mostShare, b.AsAsked().Share()) {
 		return Effort{Direct: true, Sample: b.Replay.Sample}
 	}
 	return Effort{Direct: true, Sample: roundedUp(share)}

@@ -12,13 +12,13 @@ import (
 const (
 	// FloorMemoryBytes is as good as unlimited: pages cost nothing until used.
 	FloorMemoryBytes = 1 << 40
-	// floorKeys bounds the floor's memory. A trace with more keys is sampled.
-	floorKeys = 1 << 19
+	// exactFloorKeys bounds the floor's memory. A trace with more is sampled down to sampledFloorKeys.
+	exactFloorKeys, sampledFloorKeys = 1 << 19, 1 << 17
 )
 
 // FloorEffort keeps the floor's memory within bounds.
 func (b *Batch) FloorEffort() Effort {
-	if share := floorKeys / float64(b.Keys()); share < b.AsAsked().Share() {
+	if share := roundedUp(sampledFloorKeys / float64(b.Keys())); b.Keys() > exactFloorKeys && share < b.AsAsked().Share() {
 		return Effort{Direct: true, Sample: share}
 	}
 	return Effort{Direct: true, Sample: b.Replay.Sample}

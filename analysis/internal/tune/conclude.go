@@ -43,6 +43,9 @@ func (t *tuner) sentence(objection string) (sentence string) {
 		sentence = fmt.Sprintf("Nothing beats %s at -m %d, where %s of reads miss. The best other setting, %s, %s.",
 			baseline, r.MemoryBytes/results.MiB, phrase.Percent(r.MissRatio), r.Best.Label, objection)
 	}
+	if r.Sample > 0 {
+		sentence += fmt.Sprintf(" The figures are estimates from %.2g%% of the keys.", 100*r.Sample)
+	}
 	if objection == "" {
 		sentence += results.OverdraftNote(r.Best, r.Baseline)
 	}
@@ -106,6 +109,9 @@ func (t *tuner) gainOf(with, without *batch.Run, flags string) *results.PolicyGa
 	spread := batch.SpreadOver(t.Runs(t.confirming, t.chosen), func(run *batch.Run) float64 { return run.Summary.MissRatio })
 	if gain.Gains = gain.Change < 0 && results.Beats(results.Spread{Mean: spread.Mean + gain.Change}, spread); gain.Gains {
 		gain.Sentence = fmt.Sprintf("In slablab serve only, not in memcached: with %s added, %s.", flags, phrase.Comparison(ratio, r.MissRatio))
+	}
+	if r := gain.MissRatioRange; r != nil {
+		gain.Sentence += fmt.Sprintf(" That is an estimate, from %s.", phrase.Between(r[0], r[1]))
 	}
 	return gain
 }
