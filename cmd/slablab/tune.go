@@ -37,7 +37,7 @@ On a long trace it works from samples of the keys, and says which.`,
 			return fmt.Errorf("--target-miss-ratio %v: give a share of the reads above 0 and below 1, such as 0.05 for 5%%", *target)
 		}
 		options := analysis.TuneOptions{TargetMissRatio: *target, Exact: *exact}
-		words := wordsToKeep(sf)
+		words := wordsToKeep(cmd, sf)
 		var err error
 		if options.BatchOptions, err = bf.options(paths, slices.Concat(words, givenWords(cmd, "target-miss-ratio", "exact"))); err != nil {
 			return err
@@ -61,7 +61,7 @@ On a long trace it works from samples of the keys, and says which.`,
 // wordsToKeep returns the server's flags, with those about sockets and the process.
 // A replay has no use for them, but a command line that lost its -l would open
 // the cache to the network.
-func wordsToKeep(sf *serverFlags) []string {
+func wordsToKeep(cmd *cobra.Command, sf *serverFlags) []string {
 	unused := serverFlags{set: sf.set}
 	for _, f := range server.ConfigFlags() {
 		if f.LiveOnly {
@@ -73,6 +73,12 @@ func wordsToKeep(sf *serverFlags) []string {
 	for i, word := range words {
 		if name, isUnused := strings.CutPrefix(word, "--"+unusedPrefix); isUnused {
 			words[i] = "--" + name
+		}
+	}
+	if _, err := server.ParseConfig(words...); err != nil && len(unused.words()) > 0 {
+		if _, others := sf.config(); others == nil {
+			warnf(cmd, "the command line will lack your flags about sockets and the process, so add them back: %v", err)
+			return sf.words()
 		}
 	}
 	return words

@@ -29,7 +29,7 @@ type sampleSize struct {
 }
 
 var (
-	screeningSize = sampleSize{requests: 300_000, keys: 30_000, memoryBytes: 6 * results.MiB, mostShare: 0.25}
+	screeningSize = sampleSize{requests: 300_000, keys: 15_000, memoryBytes: 6 * results.MiB, mostShare: 0.25}
 	decidingSize  = sampleSize{requests: 3_000_000, keys: 300_000, memoryBytes: 64 * results.MiB, mostShare: 0.4}
 )
 

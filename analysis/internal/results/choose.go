@@ -79,3 +79,11 @@ func OverdraftNote(s, baseline Setting) string {
 	return fmt.Sprintf(" Its classes take %d pages to their %d; with as many, %s miss %s.",
 		s.TotalPages, baseline.TotalPages, BaselineName(baseline), phrase.Percent(s.EqualMemory.MissRatio.Mean))
 }
+
+// SampleNote says that an answer rests on a sample of the keys, or is empty.
+func SampleNote(sample float64) string {
+	if sample == 0 || sample == 1 {
+		return ""
+	}
+	return fmt.Sprintf(" The figures are estimates from %.2g%% of the keys.", 100*sample)
+}

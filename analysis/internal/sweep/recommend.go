@@ -20,7 +20,7 @@ func choose(ranking []results.Setting) (chosen, baseline results.Setting) {
 	return baseline, baseline
 }
 
-func recommendIn(ranking []results.Setting, caveat string) results.Recommendation {
+func recommendIn(ranking []results.Setting, caveat string, sample float64) results.Recommendation {
 	chosen, baseline := choose(ranking)
 	config, name := results.ConfigOf(chosen.Flags), results.BaselineName(baseline)
 	passedOver, ratio := results.PassedOver(ranking, chosen), phrase.Percent(chosen.MissRatio.Mean)
@@ -43,7 +43,7 @@ func recommendIn(ranking []results.Setting, caveat string) results.Recommendatio
 		verdict = fmt.Sprintf("nothing here beats %s: %s of reads miss.", name, ratio)
 	}
 	sentence := fmt.Sprintf("%sAt -m %d on %s, %s%s", caveat, config.MemoryBytes()/results.MiB, results.ServerName(config), verdict, passedOver)
-	return results.Recommend(config, beats, sentence)
+	return results.Recommend(config, beats, sentence+results.SampleNote(sample))
 }
 
 func tieWith(chosen results.Setting, ranking []results.Setting) string {

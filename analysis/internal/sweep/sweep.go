@@ -95,7 +95,7 @@ func play(ctx context.Context, b *batch.Batch, points []point) (*results.Sweep, 
 		results.Rank(ranking)
 		baseline := contests[i].Baseline
 		sweep.Groups = append(sweep.Groups, results.Group{
-			MemoryBytes: baseline.MemoryBytes(), Release: baseline.Release(), Ranking: ranking, Recommendation: recommendIn(ranking, b.Caveat()),
+			MemoryBytes: baseline.MemoryBytes(), Release: baseline.Release(), Ranking: ranking, Recommendation: recommendIn(ranking, b.Caveat(), trial.Sample),
 		})
 	}
 	sweep.Diagnoses = sweepDiagnoses(sweep.Groups)

@@ -43,16 +43,13 @@ func (t *tuner) sentence(objection string) (sentence string) {
 		sentence = fmt.Sprintf("Nothing beats %s at -m %d, where %s of reads miss. The best other setting, %s, %s.",
 			baseline, r.MemoryBytes/results.MiB, phrase.Percent(r.MissRatio), r.Best.Label, objection)
 	}
-	if r.Sample > 0 {
-		sentence += fmt.Sprintf(" The figures are estimates from %.2g%% of the keys.", 100*r.Sample)
-	}
 	if objection == "" {
 		sentence += results.OverdraftNote(r.Best, r.Baseline)
 	}
 	if passedOver := results.PassedOver(r.Candidates, t.winnerAsCandidate()); passedOver != "" {
 		sentence += " In the search," + passedOver
 	}
-	return sentence
+	return sentence + results.SampleNote(r.Sample)
 }
 
 // lookBeyond finds the floor, and what the policies of slablab serve would add.

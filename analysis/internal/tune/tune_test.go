@@ -88,3 +88,35 @@ func TestThePartsOfMemoryAddUp(t *testing.T) {
 		}
 	}
 }
+
+func TestNoTargetIsRefusedOnASampledFigure(t *testing.T) {
+	t.Parallel()
+	// Expiry makes the floor a matter of which keys are drawn.
+	expiring := func() replay.Source {
+		w, _ := traces.Preset("ttl-mix") // Generate refuses the zero Workload
+		w.Requests, w.Rate, w.Keys, w.Sizes, w.TTLs = 10_000, 500, 3000, "300", "1s,3s,0"
+		reader, err := traces.Generate(w, 1)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return generated{reader, "expiring"}
+	}
+	floor := func(sample float64) float64 {
+		summary, err := replay.Run(t.Context(), expiring(), replay.Options{Replay: sim.Options{Direct: true, Seed: 1, Sample: sample}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return summary.MissRatio
+	}
+	exact, options := floor(0), Options{}
+	options.Out, options.Seeds, options.Replay.Direct = t.TempDir(), []uint64{1}, true
+	for options.Replay.Sample = 0.02; floor(options.Replay.Sample) <= exact; options.Replay.Sample += 0.02 {
+		if options.Replay.Sample > 0.9 {
+			t.Fatal("no sample overstates the floor")
+		}
+	}
+	options.TargetMissRatio = exact
+	if tuning, err := Run(t.Context(), expiring(), options); err != nil || tuning.MissRatio > exact || tuning.Floor.MissRatio > tuning.MissRatio {
+		t.Errorf("a target of %v, which can be reached: %v, %+v", exact, err, tuning)
+	}
+}

@@ -20,8 +20,11 @@ type Point struct {
 	Reference bool
 }
 
-// maxCurves is as many lines as can be told apart.
-const maxCurves = 6
+const (
+	// maxCurves is as many lines as can be told apart.
+	maxCurves        = 6
+	maxLabelledSizes = 8
+)
 
 // AgainstFactor plots miss ratio against -f. It returns nothing unless some
 // curve has two factors.
@@ -59,6 +62,9 @@ func curves(points []Point, x chart.Axis, title string, levels []chart.Level) []
 	slices.Sort(x.Ticks)
 	x.Ticks = slices.Compact(x.Ticks)
 	c := &chart.Chart{X: x, Y: chart.Axis{Label: "Reads that miss", Unit: chart.Ratio, Tight: true}, At: x.Ticks, Style: chart.Points, Levels: levels}
+	if x.Log && len(c.At) > maxLabelledSizes {
+		c.X.Ticks = nil // round sizes, in place of the points' own
+	}
 	gaps := func() []float64 { return slices.Repeat([]float64{math.NaN()}, len(c.At)) }
 	for i, group := range groups {
 		s := chart.Series{Name: group[0].Curve, Color: chart.Palette[i], Values: gaps(), Low: gaps(), High: gaps()}
