@@ -128,7 +128,9 @@ func (l *layout) placeInOrder(indexed bool) {
 	indexed = indexed || len(l.header) > len(l.roles) && isIndexName(l.header[0])
 	evident := l.sample.isIndex(0) && (!l.sample.fitAll(0, l.roles) || l.roles[0] == timeRole && l.roles[min(1, len(l.roles)-1)] == keyRole && l.hasRowNumbers())
 	if l.roles[0] != ignored && usual > len(l.roles) && (indexed || evident) && l.sample.fitAll(1, l.roles) {
-		l.twitter = slices.Equal(l.roles, twitterRoles)
+		if l.twitter = slices.Equal(l.roles, twitterRoles); !indexed {
+			l.warn("column 1 looks like row numbers, so --columns is taken to begin at column 2: if not, end it with a - for each further column")
+		}
 		l.roles = append([]role{ignored}, l.roles...)
 	}
 	if len(l.header) > len(l.roles) && !l.joinsKeys(l.roles) {
