@@ -56,6 +56,7 @@ func TestColumnsAreSettledAndTold(t *testing.T) {
 	}{
 		// Row numbers.
 		{"", "{i}," + twitter, Options{}, "time=2 (s), key=3, key_size=4"},
+		{"", "{i}.0," + twitter, Options{}, "time=2"},
 		{"", "1{i}0," + twitter, Options{}, "not used: column 1"},
 		{",0,1,2,3,4,5,6", "{i}," + twitter, Options{}, "time=2"},
 		{"0,1,2,3,4,5,6", twitter, Options{Format: "twitter", Columns: "time,key,key_size,size,client,op,ttl"}, "time=1"},
@@ -93,6 +94,13 @@ func TestColumnsAreSettledAndTold(t *testing.T) {
 		{"time,key,size", "2024010123595{i}000,{key},100", Options{}, "compact dates"},
 		{"time,key,size", "20240101T23595{i}Z,{key},100", Options{}, "time=time,"},
 		{"time,key,size", "[01/Jan/2024:00:00:0{i} +0100],{key},100", Options{}, "time=time,"},
+		{"time,key,size", "5 Mar 2024 10:00:0{i},{key},100", Options{}, "time=time,"},
+		{"time,key,size", "05.03.2024 10:00:0{i},{key},100", Options{}, "time=time,"},
+		{"date,time,key,size", "2024-01-01,23:59:5{i},{key},100", Options{}, "day=date, time=time"},
+		{"time,key,size_bits", "{i},{key},100", Options{Columns: "size=3"}, "unit that slablab does not know"},
+		{"time,key,size,is_write", "{i},{key},100,1", Options{}, "is_write is not used"},
+		{"time,key,size,valid_for", "{i},{key},100,1", Options{}, "valid_for looks like the ttl"},
+		{"relative_unix\thashed_path_query\tresponse_size\ttime_firstbyte", "{i}\t-{n}\t100\t0.{n}", Options{}, "time=relative_unix"},
 		{"time,key,size", "12:00:0{i}.5,{key},100", Options{}, "time=time"},
 		{"time,key,size", "1281663720{i}0000000,{key},100", Options{}, "Windows ticks"},
 		{"time,key,size", "1281663720{i}0000000,{key},100", Options{TimeUnit: 100}, "Windows ticks"},
@@ -120,7 +128,7 @@ func TestColumnsAreSettledAndTold(t *testing.T) {
 		{" time | key | size\n------+-----+-----", " {i} | {key} | 100", Options{}, "key=key"},
 		{"time,key,size,ttl", "{i},{key},100", Options{}, "rows that end early"},
 		{"time,key,size", "{i},{key},100,x,y", Options{}, "the rest are not used"},
-		{"", `{"ts": {i}, "request": {"url": "\/{key}", "method": "HEAD"}, "tags": [1], "bytes": 100.000}`, Options{}, "key=request.url, op=request.method"},
+		{"", `{"ts": {i}, "request": {"url": "\/{key}", "method": "HEAD"}, "tags": [1], "ttl": NaN, "bytes": 100.000}`, Options{}, "key=request.url, op=request.method"},
 	} {
 		content := eightReads(c.header, c.pattern)
 		t.Run(c.header+" "+c.pattern, func(t *testing.T) {
@@ -139,6 +147,17 @@ func TestTheSizeTellsTheKeyFromAUsersID(t *testing.T) {
 	}
 }
 
+func TestAKeyThatHasYetToRepeatIsNotDroppedInSilence(t *testing.T) {
+	_, told := readTold(t, eightReads("time,object,path,size", "{i},x{i},/api,{n}"), Options{})
+	if !strings.Contains(told, "key=object, size") {
+		t.Errorf("was told %q", told)
+	}
+	_, told = readTold(t, eightReads("time,object,path,size", "{i},x{i},/{half},{n}"), Options{})
+	if !strings.Contains(told, "object could be the key too") {
+		t.Errorf("was told %q", told)
+	}
+}
+
 func TestAKeyThatNeverRepeatsIsDoubted(t *testing.T) {
 	_, told := readTold(t, eightReads("time,key,video,size", "{i},r{i},{key},100"), Options{})
 	if !strings.Contains(told, "no key repeats in the first 8 rows") || !strings.Contains(told, "--columns key=video") {
@@ -150,6 +169,27 @@ func TestAKeyThatNeverRepeatsIsDoubted(t *testing.T) {
 	}
 	_, info := read(t, "time,key,op,size\n"+late.String(), Options{})
 	wantWarnings(t, info)
+}
+
+func TestASpreadsheetsDaysAreNoticed(t *testing.T) {
+	const content = "time,op,key,size,expires_at\n45356.5,set,a,1,45356.75\n45356.500011574,get,a,1,\n45356.500023148,get,a,1,\n"
+	_, info := read(t, content, Options{})
+	wantWarnings(t, info, "--columns time_days=time")
+	requests, _ := read(t, content, Options{Columns: "time_days=time"})
+	if last := timesMillis(requests)[2]; requests[0].TTLSeconds != 6*3600 || last < 1999 || last > 2001 {
+		t.Errorf("got %q at %v ms", describe(requests), timesMillis(requests))
+	}
+}
+
+func TestDaysThatCouldBeSeconds(t *testing.T) {
+	const days = "time,op,key,size\n20240131,get,a,1\n20240201,get,a,1\n"
+	_, info := read(t, days, Options{})
+	wantWarnings(t, info, "--columns date=time")
+	byDay, _ := read(t, days, Options{Columns: "date=time"})
+	twoColumns, _ := read(t, "date,time,key,size\n2024-01-31,10:00:00,a,1\n2024-02-01,10:00:00,a,1\n", Options{})
+	if byDay[1].TimeNanos != 86400e9 || twoColumns[1].TimeNanos != 86400e9 {
+		t.Errorf("got %v and %v ms", timesMillis(byDay), timesMillis(twoColumns))
+	}
 }
 
 func TestTTLs(t *testing.T) {
@@ -171,6 +211,7 @@ func TestTTLs(t *testing.T) {
 		{"exptime", unix, "1700000060", "ttl=60"},
 		{"expires_at", unix, "1700000060000", "ttl=60"},
 		{"expiry_time_ms", unix + "000", "1700000060000", "ttl=60"},
+		{"Expires (epoch ms)", unix, "1700000060000", "ttl=60"},
 		{"expiration", unix, "2023-11-14T22:14:20Z", "ttl=60"},
 		{"Expires", "2023-11-14 22:13:20", "20231114221420", "ttl=60"},
 		{"expires_at", "100", "160", "ttl=60"},

@@ -70,7 +70,7 @@ func zipOf(t failer, members ...string) string {
 func TestEveryPackagingGivesTheSameRequests(t *testing.T) {
 	_, want := read(t, firstHalf+"2,get,b,,\n3,delete,a,,\n", Options{})
 	files := formatFiles(t)
-	if len(files) != 9 {
+	if len(files) != 10 {
 		t.Fatalf("found %d files", len(files))
 	}
 	for name, content := range files {
@@ -100,6 +100,17 @@ func TestNoCutFilePassesForAWholeOne(t *testing.T) {
 	}
 	_, _, err := tryRead(t, tarOf(t, "a", firstHalf, "b", firstHalf)[:1024], Options{})
 	wantError(t, err, "tar data is cut short")
+}
+
+// The library would wait for ever for the values that some of these lack.
+func TestDamagedParquetPagesEndInAnErrorOrRequests(t *testing.T) {
+	content := formatFiles(t)["required.parquet"]
+	footerAt := len(content) - 8 - int(binary.LittleEndian.Uint32([]byte(content[len(content)-8:])))
+	for at := 4; at < footerAt; at++ {
+		if requests, _, err := tryRead(t, content[:at]+"\x00"+content[at+1:], Options{}); err == nil && len(requests) != 4 {
+			t.Errorf("with byte %d cleared, got %d requests and no error", at, len(requests))
+		}
+	}
 }
 
 func TestTemporaryCopiesAreRemoved(t *testing.T) {

@@ -80,7 +80,7 @@ func FuzzLCS(f *testing.F) { fuzzFormat(f, "lcs", lcsOf(1, 4), lcsOf(2, 4), lcsO
 
 func FuzzParquet(f *testing.F) {
 	files := formatFiles(f)
-	fuzzFormat(f, "parquet", files["pandas.parquet"], files["delta.parquet"])
+	fuzzFormat(f, "parquet", files["pandas.parquet"], files["delta.parquet"], files["required.parquet"])
 }
 
 func FuzzArchives(f *testing.F) { fuzzFormat(f, "", slices.Sorted(maps.Values(formatFiles(f)))...) }

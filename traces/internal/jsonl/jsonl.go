@@ -29,7 +29,7 @@ var (
 	errFields   = errors.New("the rows have over 1,024 fields among them, which is the limit: keep those of the trace, as with jq -c '{time, key, size}'")
 	errDocument = errors.New("the file is one JSON document, where a trace has an object on each line: convert it with jq -c '.[]' if it is an array, or else with jq -c '.'")
 
-	start = regexp.MustCompile(`^(?:\x{feff})?\s*(?:#.*\s+)*(?:(\{ *"(?:[^"\\\n]|\\.)*" *:)|(\[\s*\{\s*"|\{ *[\r\n]\s*"))`)
+	start = regexp.MustCompile(`^(?:\x{feff})?\s*(?:(?:#|//|\x60).*\s+)*(?:(\{ *"(?:[^"\\\n]|\\.)*" *:)|(\[\s*\{\s*"|\{ *[\r\n]\s*"))`)
 )
 
 // Detect reports whether head begins JSON, in lines or not.
@@ -95,7 +95,18 @@ func (r *Rows) Next() ([][]byte, error) {
 
 var errMalformed = errors.New("malformed")
 
+// notANumber is how Python writes a missing number, though JSON has no such word.
+var notANumber = regexp.MustCompile(`(": ?)(?:NaN|-?Infinity)( ?[,}])`)
+
 func (r *Rows) parse(line []byte) error {
+	err := r.parseStrictly(line)
+	if err != nil && notANumber.Match(line) {
+		return r.parseStrictly(notANumber.ReplaceAll(line, []byte("${1}null$2")))
+	}
+	return err
+}
+
+func (r *Rows) parseStrictly(line []byte) error {
 	clear(r.cells)
 	r.text, r.path, r.last = r.text[:0], r.path[:0], -1
 	return r.parseObject(line, 1)

@@ -35,7 +35,7 @@ func (c *cursor) open(group *file.RowGroupReader, pool *sync.Pool) error {
 	if err != nil {
 		return err
 	}
-	c.bind(file.NewColumnReader(c.column, &checkedPages{pages, c.column}, boundedAllocator{}, pool))
+	c.bind(file.NewColumnReader(asOptional(c.column), &checkedPages{PageReader: pages, column: c.column}, boundedAllocator{}, pool))
 	return nil
 }
 
@@ -90,7 +90,7 @@ type batchReader[T any] interface {
 }
 
 func readerOf[T any](c *cursor, reader batchReader[T], appendText func([]byte, T) []byte) func(rows int) error {
-	values, definitions, defined := make([]T, batchRows), make([]int16, batchRows), c.column.MaxDefinitionLevel()
+	values, definitions, defined := make([]T, batchRows), make([]int16, batchRows), max(c.column.MaxDefinitionLevel(), 1)
 	return func(rows int) error {
 		read, present, err := reader.ReadBatch(int64(rows), values, definitions, nil)
 		if err != nil || read != int64(rows) {

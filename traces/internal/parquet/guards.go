@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"math"
 	"math/bits"
+	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow/memory"
 	"github.com/apache/arrow/go/v15/parquet"
@@ -36,42 +37,63 @@ func (boundedAllocator) Reallocate(size int, b []byte) []byte {
 
 func (boundedAllocator) Free([]byte) {}
 
-// checkedPages holds each page to the number of values that it claims.
+// checkedPages holds each page to the number of values that it claims. The
+// library is sure to advance only by levels, so it gives a required column some.
 type checkedPages struct {
 	file.PageReader
 	column *schema.Column
+	page   file.Page
 }
+
+// asOptional returns the column as checkedPages presents it.
+func asOptional(column *schema.Column) *schema.Column {
+	return schema.NewColumn(column.SchemaNode().(*schema.PrimitiveNode), max(column.MaxDefinitionLevel(), 1), 0)
+}
+
+func (p *checkedPages) Page() file.Page { return p.page }
 
 func (p *checkedPages) Next() bool {
 	if !p.PageReader.Next() {
 		return false
 	}
-	page, width := p.Page(), bits.Len16(uint16(p.column.MaxDefinitionLevel()))
-	data, values, held := page.Data(), int(page.NumValues()), math.MaxInt
-	switch page := page.(type) {
+	p.page = p.PageReader.Page()
+	width, encoding := bits.Len16(uint16(p.column.MaxDefinitionLevel())), parquet.Encoding(p.page.Encoding())
+	data, values := p.page.Data(), int(p.page.NumValues())
+	var levels []byte
+	switch page := p.page.(type) {
 	case *file.DictionaryPage:
-		held = len(data)
+		if len(data) < values {
+			panic("a dictionary with fewer values than it claims")
+		}
+		return true
 	case *file.DataPageV1:
 		if width > 0 {
 			end := 4 + int(binary.LittleEndian.Uint32(data))
-			if held, data = countLevels(data[4:end], width), data[end:]; page.DefinitionLevelEncoding() != parquet.Encodings.RLE {
+			if levels, data = data[4:end], data[end:]; page.DefinitionLevelEncoding() != parquet.Encodings.RLE {
 				panic("levels that are not run-length encoded")
 			}
 		}
 	case *file.DataPageV2:
-		if data = data[page.RepetitionLevelByteLen():]; width > 0 {
-			held = countLevels(data[:page.DefinitionLevelByteLen()], width)
-		}
-		data = data[page.DefinitionLevelByteLen():]
+		data = data[page.RepetitionLevelByteLen():]
+		levels, data = data[:page.DefinitionLevelByteLen()], data[page.DefinitionLevelByteLen():]
 	}
-	if held < values {
+	if width == 0 {
+		p.page = withLevels(data, values, encoding)
+	} else if countLevels(levels, width) < values {
 		panic("a page with fewer values than it claims")
 	}
-	switch parquet.Encoding(page.Encoding()) {
+	switch encoding {
 	case parquet.Encodings.DeltaBinaryPacked, parquet.Encodings.DeltaLengthByteArray, parquet.Encodings.DeltaByteArray:
-		checkDeltaHeader(data, values, width == 0)
+		checkDeltaHeader(data, values)
 	}
 	return true
+}
+
+// withLevels returns a page of data in which every value is marked as present.
+func withLevels(data []byte, values int, encoding parquet.Encoding) file.Page {
+	run := append(binary.AppendUvarint(nil, uint64(values)<<1), 1)
+	content := slices.Concat(binary.LittleEndian.AppendUint32(nil, uint32(len(run))), run, data)
+	return file.NewDataPageV1(memory.NewBufferBytes(content), int32(values), encoding, parquet.Encodings.RLE, parquet.Encodings.RLE, int32(len(content)))
 }
 
 // countLevels counts what the runs of Parquet's hybrid of repeats and packed bits hold.
@@ -94,7 +116,7 @@ func countLevels(runs []byte, width int) (count int) {
 }
 
 // checkDeltaHeader reads the size of a block, its miniblocks and the count of values.
-func checkDeltaHeader(data []byte, values int, required bool) {
+func checkDeltaHeader(data []byte, values int) {
 	const maxBlockValues = 1 << 16
 	var fields [3]uint64
 	for i := range fields {
@@ -103,7 +125,7 @@ func checkDeltaHeader(data []byte, values int, required bool) {
 		data = data[n:]
 	}
 	block, miniblocks, total := fields[0], fields[1], fields[2]
-	if block > maxBlockValues || miniblocks > block || total > uint64(values) || required && total != uint64(values) {
+	if block > maxBlockValues || miniblocks > block || total > uint64(values) {
 		panic("a delta page with counts out of range")
 	}
 	checkSize(int(total) * 4)

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"math"
-	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -138,86 +138,6 @@ func (c clock) parseNumber(cell []byte, delimiter byte) (int64, error) {
 	return int64(units)*int64(c.unit) + int64(math.Round(fraction*float64(c.unit))), nil
 }
 
-// dateLayouts follow a date written as 2006-01-02 and a T. Go accepts a fraction after any seconds.
-var dateLayouts = []string{
-	time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05Z07",
-	"2006-01-02T15:04:05 Z07:00", "2006-01-02T15:04:05 Z0700", "2006-01-02T15:04:05 UTC", "2006-01-02T15:04:05 -0700 MST",
-	"2006-01-02T15:04", "2006-01-02",
-}
-
-// namedMonthLayouts are those of web servers' logs and of HTTP.
-var namedMonthLayouts = []string{"02/Jan/2006:15:04:05 -0700", "02/Jan/2006:15:04:05", "Mon, 02 Jan 2006 15:04:05 GMT"}
-
-func parseLayouts(text string, layouts ...string) (nanos int64, ok bool) {
-	for _, layout := range layouts {
-		if date, err := time.Parse(layout, text); err == nil {
-			return date.UnixNano(), date.Year() >= 1900 && date.Year() < 2200
-		}
-	}
-	return 0, false
-}
-
-// parseDate reads dates that put the year first or name the month; 01/02/2024 could be either of two days.
-func parseDate(cell string) (nanos int64, ok bool) {
-	const dateBytes = len(time.DateOnly)
-	switch cell = strings.Trim(cell, "[]"); {
-	case len(cell) < dateBytes:
-		return 0, false
-	case cell[2] == '/' && cell[6] == '/' || cell[3] == ',':
-		return parseLayouts(cell, namedMonthLayouts...)
-	case len(cell) >= 15 && isDigit(cell[7]) && strings.IndexByte("T _-", cell[8]) >= 0:
-		return parseLayouts(cell[:8]+cell[9:], "20060102150405", "20060102150405Z0700", "20060102150405Z07:00", "2006010215:04:05")
-	case len(cell) >= 15 && isDigit(cell[7]) && cell[len(cell)-1] == 'Z':
-		return parseLayouts(cell, "20060102150405Z")
-	case cell[4] != cell[7] || cell[4] != '-' && cell[4] != '/':
-		return 0, false
-	}
-	text := []byte(cell)
-	text[4], text[7] = '-', '-'
-	if len(text) > dateBytes && text[dateBytes] == ' ' {
-		text[dateBytes] = 'T'
-	}
-	return parseLayouts(string(text), dateLayouts...)
-}
-
-func isDate(cell string) bool {
-	_, ok := parseDate(cell)
-	return ok
-}
-
-// parseCompact reads a date of digits alone, to the day, minute, second or millisecond.
-func parseCompact(cell string) (nanos int64, ok bool) {
-	const layout = "20060102150405"
-	if len(cell) == len(layout)+3 && isDigit(cell[len(layout)]) {
-		cell = cell[:len(layout)] + "." + cell[len(layout):]
-	}
-	digits, _, _ := strings.Cut(cell, ".")
-	if n := len(digits); n != 8 && n != 12 && n != 14 || digits < "1980" || digits > "2100" {
-		return 0, false
-	}
-	return parseLayouts(cell, layout[:len(digits)])
-}
-
-var hoursPattern = regexp.MustCompile(`^(?:(\d{1,4}) days?,? )?(\d{1,4}):([0-5]\d):([0-5]\d)(?:[.,](\d+))?$`)
-
-// parseHours reads a time of day, or a length of time as Python prints one.
-func parseHours(cell []byte) (nanos int64, ok bool) {
-	if bytes.Count(cell, []byte(":")) != 2 {
-		return 0, false
-	}
-	match := hoursPattern.FindSubmatch(cell)
-	if match == nil {
-		return 0, false
-	}
-	seconds := 0
-	for i, unit := range []int{24 * 3600, 3600, 60, 1} {
-		n, _ := strconv.Atoi(string(match[1+i])) // the days may be absent
-		seconds += n * unit
-	}
-	nanos, _ = scaleTime(uint64(seconds), match[5], time.Second)
-	return nanos, true
-}
-
 // chooseClock goes by what is stated, and otherwise by the size of the first times.
 func (l *layout) chooseClock() {
 	column := l.column(timeRole)
@@ -233,13 +153,18 @@ func (l *layout) chooseClock() {
 	if len(values) == 0 || l.typeOf(column).Unit != 0 {
 		return
 	}
+	if stated == 0 && !l.options.IgnoreTime && l.sample.distinct(column) > 2 && nearlyAll(values, isSerialDate) && slices.ContainsFunc(values, hasFraction) {
+		l.warnOfClock("a spreadsheet's count of days", "time_days")
+	}
 	evident, ok := clockOf([]byte(values[0]))
 	isCompact := func(value string) bool {
 		_, ok := parseCompact(value)
 		return ok
 	}
-	if !ok && strings.Contains(fold(l.name(column)), "date") || evident.compact {
+	if !ok && strings.Contains(fold(l.name(column)+l.choice.spelled[timeRole]), "date") || evident.compact {
 		evident, ok = clock{unit: time.Second, compact: true}, nearlyAll(values, isCompact)
+	} else if stated == 0 && !l.options.IgnoreTime && count(values, isCompact) == len(values) {
+		l.warnOfClock("dates", "date")
 	}
 	_, statedErr := l.clock.parse([]byte(values[0]), l.sample.delimiter)
 	isUnix := !evident.compact && evident.offset == 0
@@ -251,6 +176,38 @@ func (l *layout) chooseClock() {
 	case statedErr == nil && !l.options.IgnoreTime:
 		l.warn("the times look like %s, and were read as %s because --time-unit or the header says so", evident, l.clock)
 	}
+}
+
+func (l *layout) warnOfClock(likeness, spelling string) {
+	advice := strings.Replace(l.adviseAs(timeRole, l.column(timeRole)), "time=", spelling+"=", 1)
+	l.warn("the times were read as seconds, but look like %s: %s reads them so", likeness, advice)
+}
+
+// findDayColumn pairs a time of day with an unused column of dates.
+func (l *layout) findDayColumn() {
+	l.dayColumn = -1
+	if _, ofDay := parseHours([]byte(cellAt(l.sample.values(l.column(timeRole)), 0))); !ofDay {
+		return
+	}
+	for column, r := range slices.Backward(l.roles) {
+		if r == ignored && nearlyAll(l.sample.values(column), func(day string) bool { return len(day) == len(time.DateOnly) && isDate(day) }) {
+			l.dayColumn = column
+		}
+	}
+}
+
+// isSerialDate reports whether value, as days since 1900, is a whole second of this century.
+func isSerialDate(value string) bool {
+	days, err := strconv.ParseFloat(strings.Replace(value, ",", ".", 1), 64)
+	_, fraction, _ := strings.Cut(strings.Replace(value, ",", ".", 1), ".")
+	slack := max(86400*math.Pow10(-max(len(fraction), 6)), 0.001)
+	return err == nil && days > 36526 && days < 73000 && math.Abs(days*86400-math.Round(days*86400)) < slack
+}
+
+// hasFraction looks for more digits than a count of milliseconds has.
+func hasFraction(value string) bool {
+	at := strings.IndexAny(value, ".,")
+	return at >= 0 && len(strings.TrimRight(value[at+1:], "0")) > 4
 }
 
 // lateAdvice names the units in which a time is not too late.

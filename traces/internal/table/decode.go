@@ -31,9 +31,10 @@ type Decoder struct {
 	hasHits     bool
 	watchesKeys bool // for the first that repeats
 
-	record   record // the row being added
-	repeated uint64 // how many of its requests have been
-	lastTime struct {
+	record     record // the row being added
+	repeated   uint64 // how many of its requests have been
+	dayAndTime []byte
+	lastTime   struct {
 		cell  []byte
 		nanos int64
 		err   error
@@ -135,6 +136,10 @@ func (d *Decoder) parseCells(cells [][]byte) error {
 		} else if d.record.op == noOp {
 			return nil
 		}
+	}
+	if d.dayColumn >= 0 {
+		d.dayAndTime = append(append(append(d.dayAndTime[:0], cells[d.dayColumn]...), ' '), cells[d.at[timeRole]]...)
+		cells[d.at[timeRole]] = d.dayAndTime
 	}
 	for i, r := range d.roles {
 		if r == ignored || r == opRole || r == ttlRole {

@@ -52,6 +52,8 @@ func (l *layout) describe() string {
 	for column, r := range l.roles {
 		text := fmt.Sprintf("%s=%s", r, strings.TrimPrefix(l.label(column), "column "))
 		switch unit := l.meaning(r).unit; {
+		case column == l.dayColumn:
+			text = "day=" + l.label(column)
 		case r == ignored:
 			unused = append(unused, l.label(column))
 			continue
@@ -109,13 +111,20 @@ func (l *layout) checkComplete() error {
 
 // warnOfUnused names the columns that look as if they would change the result.
 func (l *layout) warnOfUnused() {
+	for column, r := range l.roles {
+		if (r == timeRole || r == sizeRole || r == ttlRole) && l.meaning(r).unit == 0 && hasStrangeUnit(l.name(column)) {
+			l.warn("%s is in a unit that slablab does not know, and was read as bytes or seconds: convert it", l.label(column))
+		}
+	}
 	for _, r := range []role{ttlRole, sizeRole, opRole} {
 		if !l.isOpen(r) {
 			continue
 		}
 		columns := l.candidates(r, sure, hint)
-		if column := l.unusedOps(); r == opRole && column >= 0 {
-			columns = []int{column}
+		for column, taken := range l.roles {
+			if values := l.sample.values(column); r == opRole && taken == ignored && count(values, isOp)*3 > len(values) {
+				columns = append([]int{column}, columns...)
+			}
 		}
 		columns = narrow(columns, func(column int) bool { return l.sample.fits(column, r) })
 		consequence := map[role]string{ttlRole: "nothing expires", sizeRole: "every value has --value-size", opRole: "every row is a get"}[r]

@@ -32,11 +32,12 @@ type layout struct {
 	types   []Column // in a format that has them
 	sample  sample
 
-	roles    []role
-	clock    clock
-	ttl      ttlColumn
-	twitter  bool // the columns are Twitter's, perhaps with others at either end
-	warnings []string
+	roles     []role
+	clock     clock
+	dayColumn int // has the date, if the time is only of the day; else -1
+	ttl       ttlColumn
+	twitter   bool // the columns are Twitter's, perhaps with others at either end
+	warnings  []string
 }
 
 func (l *layout) column(r role) int { return slices.Index(l.roles, r) }
@@ -106,6 +107,7 @@ func (l *layout) settle(p *place) (err error) {
 		return err
 	}
 	l.chooseClock()
+	l.findDayColumn()
 	l.chooseTTL()
 	l.warnOfUnused()
 	return nil
@@ -254,39 +256,4 @@ func (l *layout) tie(r role, first, second int) error {
 	choose := func(column int) string { return l.advise(map[role]string{r: strconv.Itoa(column + 1)}) }
 	return fmt.Errorf("columns %d (%q) and %d (%q) could each be the %s: choose with %s or %s",
 		first+1, l.name(first), second+1, l.name(second), r, choose(first), choose(second))
-}
-
-// placeKey prefers a column that repeats, as a request's id does not; that
-// varies; and that goes with the size, as a user's id does not.
-func (l *layout) placeKey() error {
-	s := l.sample
-	columns := l.candidates(keyRole, sure, sure)
-	if len(columns) > 1 {
-		return l.tie(keyRole, columns[0], columns[1])
-	}
-	if len(columns) == 0 {
-		isKeyLike := func(column int) bool { return s.repeats(column) && s.distinct(column) > 1 }
-		if columns = l.candidates(keyRole, vague, likely); !slices.ContainsFunc(columns, s.repeats) {
-			columns = append(columns, narrow(l.candidates(keyRole, weak, weak), isKeyLike)...)
-		}
-		columns = narrow(narrow(columns, isKeyLike), s.repeats)
-		columns = narrow(columns, func(column int) bool { return !s.isIndex(column) || !s.rises(column) })
-		columns = narrow(columns, func(column int) bool { return s.determines(column, l.column(sizeRole)) })
-	}
-	if len(columns) == 0 {
-		return nil
-	}
-	rankOf := func(column int) rank { return meaningOf(l.name(column)).rank }
-	best := slices.MinFunc(columns, func(a, b int) int { return cmp.Compare(rankOf(a), rankOf(b)) })
-	for _, rival := range columns {
-		switch {
-		case rival == best || s.repeats(best) && s.distinct(rival) == s.distinct(best) && s.determines(best, rival): // one key, spelled twice
-		case rankOf(rival) == rankOf(best):
-			return l.tie(keyRole, best, rival)
-		default:
-			l.warn("%s is taken for the key, but %s could be the key too: %s takes it", l.label(best), l.label(rival), l.adviseAs(keyRole, rival))
-		}
-	}
-	l.roles[best] = keyRole
-	return nil
 }

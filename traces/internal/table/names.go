@@ -68,13 +68,14 @@ var aliases = [...][roleCount]string{
 		ttlRole:  "exptime expiry",
 	},
 	likely: {
-		keyRole: "url uri path requesturl requesturi requestpath objectkey objectname keyname keyhash obj lbn lba blockid itemid contentid",
-		opRole:  "optype opname opcode action rw",
+		keyRole: "url uri path requesturl requesturi requestpath objectkey objectname keyname keyhash obj lbn lba blockid itemid contentid " +
+			"hashedpathquery hashedhostpathquery",
+		opRole: "optype opname opcode action rw",
 		ttlRole: "timetolive maxage lifetime expiresin expirein exp expire expires expiration expirytime expiretime expirationtime " +
 			"expiresat expireat expiryat expiredat expiryts expirydate expirationdate expireson validuntil",
 	},
 	weak: {
-		timeRole: "when seconds ticks filetime createdat timelocal",
+		timeRole: "when seconds ticks filetime createdat timelocal unix relativeunix",
 		keyRole:  "keys urls k name file filename resource hash offset block",
 		sizeRole: "bytessent bodybytessent bytesout sz",
 	},
@@ -90,7 +91,7 @@ var headWords = [roleCount]string{
 }
 
 // hintWords are what any other word may.
-var hintWords = [roleCount]string{keyRole: "id name hash object", ttlRole: "expire lifetime deadline"}
+var hintWords = [roleCount]string{keyRole: "id name hash object", opRole: "write rw", ttlRole: "expire lifetime life deadline valid validity timeout"}
 
 // meaning is what a name says of its column.
 type meaning struct {
@@ -137,7 +138,7 @@ const tick = 100 * time.Nanosecond
 
 var sizeUnits = map[string]int64{
 	"b": 1, "byte": 1, "bytes": 1, "octets": 1, "sectors": 512,
-	"kb": 1e3, "kbytes": 1e3, "kilobytes": 1e3, "kib": 1 << 10,
+	"k": 1e3, "kb": 1e3, "kbytes": 1e3, "kilobytes": 1e3, "kib": 1 << 10,
 	"mb": 1e6, "mbytes": 1e6, "megabytes": 1e6, "mib": 1 << 20,
 	"gb": 1e9, "gbytes": 1e9, "gigabytes": 1e9, "gib": 1 << 30,
 }
@@ -180,10 +181,23 @@ func meaningOf(name string) meaning {
 		m, ok = byAlias(name[at+1:]) // a field of a nested record
 		m.rank = max(m.rank, likely)
 	}
+	words := wordsOf(name)
+	if plain := slices.DeleteFunc(slices.Clone(words), isEpochWord); !ok && len(plain) < len(words) {
+		m, ok = byAlias(strings.Join(plain, "_"))
+		m.rank = max(m.rank, likely)
+	}
 	if !ok {
-		m = byWords(wordsOf(name))
+		m = byWords(words)
 	}
 	return m.withKind(name)
+}
+
+func isEpochWord(word string) bool { return word == "epoch" || word == "unix" || word == "utc" }
+
+// hasStrangeUnit finds a unit that has no one size.
+func hasStrangeUnit(name string) bool {
+	words := wordsOf(name)
+	return len(words) > 0 && slices.Contains([]string{"bits", "blocks", "pages", "chunks", "words", "cycles", "months", "years"}, words[len(words)-1])
 }
 
 // meaningAs reads the name of a column whose role is settled.

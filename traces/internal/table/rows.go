@@ -51,7 +51,7 @@ func NewRowsDecoder(in *intake.Intake, rows Rows, options Options) (*Decoder, er
 		return nil, err
 	}
 	for column, r := range l.roles {
-		if r == ignored {
+		if r == ignored && column != l.dayColumn {
 			rows.Skip(column)
 		}
 	}

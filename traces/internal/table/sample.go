@@ -1,8 +1,8 @@
 package table
 
 import (
+	"errors"
 	"slices"
-	"strconv"
 	"time"
 )
 
@@ -101,7 +101,10 @@ func (s sample) fitAll(first int, roles []role) bool {
 func (s sample) rises(column int) bool {
 	values, falls, last := s.values(column), 0, int64(0)
 	for _, value := range values {
-		nanos, err := clock{unit: time.Nanosecond}.parse([]byte(value), s.delimiter)
+		nanos, err := clock{unit: time.Second}.parse([]byte(value), s.delimiter)
+		if errors.Is(err, errLate) {
+			nanos, err = clock{unit: time.Nanosecond}.parse([]byte(value), s.delimiter)
+		}
 		if err != nil || nanos < last {
 			falls++
 		}
@@ -119,7 +122,7 @@ func (s sample) repeats(column int) bool { return s.distinct(column) < len(s.val
 // isIndex reports whether a column could number the rows, which a filter or a sort may have left out of step.
 func (s sample) isIndex(column int) bool {
 	return len(s.rows) > 1 && !s.repeats(column) && nearlyAll(s.rows, func(cells []string) bool {
-		_, err := strconv.ParseUint(cellAt(cells, column), 10, 64)
+		_, err := parseWhole([]byte(cellAt(cells, column)), s.delimiter)
 		return err == nil
 	})
 }

@@ -67,7 +67,7 @@ func (d *textRows) prepareCleanPath() {
 			d.cleanBelow[r] = 1
 		}
 	}
-	if d.cleanBelow[timeRole] = uint64(latestNanos/d.clock.unit) + 1; d.clock.compact || d.clock.offset > 0 {
+	if d.cleanBelow[timeRole] = uint64(latestNanos/d.clock.unit) + 1; d.clock.compact || d.clock.offset > 0 || d.dayColumn >= 0 {
 		d.cleanBelow[timeRole] = 0
 	}
 	d.cleanBelow[ttlRole] = d.ttl.plainBelow()

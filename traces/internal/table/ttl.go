@@ -82,6 +82,9 @@ func (l *layout) chooseTTL() {
 		return
 	}
 	own := clock{unit: cmp.Or(time.Duration(l.ttl.unit), l.clock.unit)}
+	if l.ttl.instant && own.unit > time.Second {
+		l.ttl.unit = int64(own.unit)
+	}
 	ends, lengths, behind := map[int64]bool{}, map[int64]bool{}, false
 	for _, cells := range l.sample.rows {
 		now, err := l.clock.parse([]byte(cellAt(cells, timeAt)), l.sample.delimiter)
@@ -100,7 +103,7 @@ func (l *layout) chooseTTL() {
 
 // pointInTime returns the time that a cell names, if it could be one.
 func (t ttlColumn) pointInTime(cell []byte, delimiter byte) (nanos int64, ok bool) {
-	if !t.onClock && len(cell) < len("500000000") {
+	if !t.onClock && !t.instant && len(cell) < len("500000000") {
 		return 0, false
 	}
 	own := clock{unit: t.unitOrSeconds()}

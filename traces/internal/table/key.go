@@ -1,0 +1,63 @@
+package table
+
+import (
+	"cmp"
+	"slices"
+)
+
+// placeKey takes the column that is named the key, or else the likeliest by its values.
+func (l *layout) placeKey() error {
+	s := l.sample
+	columns := l.candidates(keyRole, sure, sure)
+	if len(columns) > 1 {
+		return l.tie(keyRole, columns[0], columns[1])
+	}
+	var doubts []int
+	if len(columns) == 0 {
+		columns, doubts = l.likeliestKeys()
+	}
+	if len(columns) == 0 {
+		return nil
+	}
+	rankOf := func(column int) rank { return meaningOf(l.name(column)).rank }
+	best := slices.MinFunc(columns, func(a, b int) int { return cmp.Compare(rankOf(a), rankOf(b)) })
+	for _, rival := range slices.Concat(columns, doubts) {
+		switch {
+		case rival == best || len(s.rows) == 0:
+		case s.repeats(best) && s.distinct(rival) == s.distinct(best) && s.determines(best, rival): // one key, spelled twice
+		case rankOf(rival) == rankOf(best) && slices.Contains(columns, rival):
+			return l.tie(keyRole, best, rival)
+		default:
+			l.warn("%s is taken for the key, but %s could be the key too: %s takes it", l.label(best), l.label(rival), l.adviseAs(keyRole, rival))
+		}
+	}
+	l.roles[best] = keyRole
+	return nil
+}
+
+// likeliestKeys prefers a column that repeats, as a request's id does not; that
+// varies; and that goes with the size, as a user's id does not. If the best do
+// not go with the size, those that lost only for not repeating remain in doubt.
+func (l *layout) likeliestKeys() (best, doubts []int) {
+	const fewRows = 20
+	s := l.sample
+	varies := func(column int) bool { return s.distinct(column) > 1 }
+	isKeyLike := func(column int) bool { return s.repeats(column) && varies(column) }
+	isNoCounter := func(column int) bool { return !s.isIndex(column) || !s.rises(column) }
+	goesWithSize := func(column int) bool { return s.determines(column, l.column(sizeRole)) }
+
+	all := l.candidates(keyRole, vague, likely)
+	if weaker := l.candidates(keyRole, weak, weak); len(all) == 0 {
+		all = weaker
+	} else if !slices.ContainsFunc(all, isKeyLike) {
+		all = append(all, keep(weaker, isKeyLike)...)
+	}
+	if best = narrow(all, isKeyLike); len(s.rows) > fewRows {
+		best = narrow(best, varies)
+	}
+	best = narrow(narrow(narrow(best, isNoCounter), varies), goesWithSize)
+	if !slices.ContainsFunc(best, goesWithSize) {
+		doubts = keep(all, func(column int) bool { return !s.repeats(column) && isNoCounter(column) })
+	}
+	return best, doubts
+}
