@@ -3,33 +3,23 @@ package tables
 import (
 	"flag"
 	"fmt"
-	"os"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/apache/arrow/go/v15/arrow"
+
+	"github.com/slablab/slablab/internal/base/manualtest"
 )
 
 var update = flag.Bool("update", false, "rewrite the reference in docs/metrics.md")
 
-const (
-	manualPath = "../../../docs/metrics.md"
-	marker     = "<!-- The rest is made from the schemas: go test ./analysis/internal/tables -update -->\n"
-)
-
 func TestTheManualListsEveryColumn(t *testing.T) {
-	manual, err := os.ReadFile(manualPath)
-	check(t, err)
-	prose, listed, found := strings.Cut(strings.ReplaceAll(string(manual), "\r\n", "\n"), marker)
-	switch {
-	case !found:
-		t.Fatalf("%s lacks the line %s", manualPath, marker)
-	case *update:
-		check(t, os.WriteFile(manualPath, []byte(prose+marker+reference()), 0o666))
-	case listed != reference():
-		t.Errorf("%s is out of step with the schemas; run this test with -update", manualPath)
-	}
+	const marker = "<!-- The rest is made from the schemas: go test ./analysis/internal/tables -update -->\n"
+	manualtest.Generated(t, "../../../docs/metrics.md", marker, reference(), *update)
 }
+
+const columnHeader = "\n| Column | Type (unit) | Meaning |\n|---|---|---|\n"
 
 func reference() string {
 	var text strings.Builder
@@ -37,16 +27,49 @@ func reference() string {
 	for _, key := range KeyDocs {
 		fmt.Fprintf(&text, "| `%s%s` | %s |\n", KeyPrefix, key[0], key[1])
 	}
-	text.WriteString("\n## Tables\n")
+	shared := sharedRows()
+	text.WriteString("\n## Shared columns\n" + columnHeader + strings.Join(shared, "") + "\n## Tables\n")
 	for _, table := range All {
-		fmt.Fprintf(&text, "\n### %s\n\n%s\n\n| Column | Type | Unit | Meaning |\n|---|---|---|---|\n", table.File(), table.Doc)
+		var names, own []string
 		for _, c := range table.Columns {
-			kind := c.Type.Name()
-			if list, ok := c.Type.(*arrow.ListType); ok {
-				kind = "list of " + list.Elem().Name()
+			if row := manualRow(c); slices.Contains(shared, row) {
+				names = append(names, "`"+c.Name+"`")
+			} else {
+				own = append(own, row)
 			}
-			fmt.Fprintf(&text, "| `%s` | %s | %s | %s |\n", c.Name, kind, c.Unit, c.Doc)
+		}
+		fmt.Fprintf(&text, "\n### %s\n\n%s\n", table.File(), table.Doc)
+		if len(names) > 0 {
+			fmt.Fprintf(&text, "\n[Shared](#shared-columns): %s.\n", strings.Join(names, ", "))
+		}
+		if len(own) > 0 {
+			text.WriteString(columnHeader + strings.Join(own, ""))
 		}
 	}
 	return text.String()
+}
+
+// sharedRows describes the columns that are alike in several tables.
+func sharedRows() (shared []string) {
+	tables := map[string]int{}
+	for _, table := range All {
+		for _, c := range table.Columns {
+			row := manualRow(c)
+			if tables[row]++; tables[row] == 1 {
+				shared = append(shared, row)
+			}
+		}
+	}
+	return slices.DeleteFunc(shared, func(row string) bool { return tables[row] == 1 })
+}
+
+func manualRow(c Column) string {
+	kind := c.Type.Name()
+	if list, ok := c.Type.(*arrow.ListType); ok {
+		kind = "list of " + list.Elem().Name()
+	}
+	if c.Unit != "" && !slices.Contains(strings.Split(c.Name, "_"), c.Unit) {
+		kind += " (" + c.Unit + ")"
+	}
+	return fmt.Sprintf("| `%s` | %s | %s |\n", c.Name, kind, c.Doc)
 }
