@@ -58,6 +58,28 @@ func TestCaptureCountsLostLinesAndLeavesOutACutOne(t *testing.T) {
 	}
 }
 
+func TestCaptureSparesAMemcachedTheWatchOfItsStores(t *testing.T) {
+	const log = "OK\r\n" +
+		"ts=1.1 gid=1 type=item_get key=a status=not_found clsid=0 cfd=8 size=0\n" +
+		"ts=1.2 gid=2 type=item_get key=a status=not_found clsid=0 cfd=9 size=0\n" +
+		"ts=1.3 gid=3 type=item_get key=a status=found clsid=1 cfd=8 size=10\n" +
+		"ts=1.4 gid=4 type=item_get key=b status=not_found clsid=0 cfd=8 size=0\n" +
+		"ts=1.5 gid=5 type=item_get key=b status=not_found clsid=0 cfd=8 size=0\n"
+	address, commands := serveScript(t, "STAT version 1.5.22\r\nEND\r\n", log, statsReply(0))
+	ctx, stop := context.WithCancel(t.Context())
+	file, err := Capture(ctx, address)
+	stop()
+	must(t, err)
+	requests, err := row.All(file)
+	must(t, err)
+	must(t, file.Close())
+	wantRequests(t, requests, "get a 0 miss", "set a 10 hit", "get a 10 hit", "get b 0 miss", "set b 10 hit")
+	wantWarnings(t, file.Info(), "stores inferred", "size of the store before")
+	if <-commands; <-commands != "watch fetchers" {
+		t.Error("it watched more than lookups")
+	}
+}
+
 func TestCaptureExplainsARefusal(t *testing.T) {
 	address, _ := serveScript(t, statsReply(0), "CLIENT_ERROR watch commands not allowed\r\n")
 	_, err := Capture(t.Context(), address)

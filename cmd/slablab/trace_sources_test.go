@@ -28,7 +28,7 @@ import (
 // With automove, the result would depend on how long a busy machine takes over the run.
 const noAutomove = "slab_automove=0"
 
-// TestTracesOfALiveServerReplayToItsCounts obtains a trace in each of the three
+// TestTracesOfALiveServerReplayToItsCounts obtains a trace in each of several
 // ways and holds its replay to the hits and misses of the server it came from.
 func TestTracesOfALiveServerReplayToItsCounts(t *testing.T) {
 	for _, c := range []tracedCase{
@@ -48,15 +48,19 @@ func TestTracesOfALiveServerReplayToItsCounts(t *testing.T) {
 			parts, _ := filepath.Glob(path + "*")
 			c.checkReplay(t, stats, parts...)
 		})
-		t.Run(c.name+"/watch", func(t *testing.T) {
-			t.Parallel()
-			path := filepath.Join(t.TempDir(), "watch.trace")
-			server := peer.Memcached(t, "-m", c.memoryMiB, "-o", noAutomove+",watcher_logbuf_size=16384")
-			stop := startTracer(t, "Watching", "slablab", "trace", "capture", "--via", "watch-stores", "--from", server.Address, "-o", path)
-			stats := c.drive(t, server.Address, false)
-			stop()
-			c.checkReplay(t, stats, path)
-		})
+		for _, via := range []string{"watch", "watch-stores"} {
+			t.Run(c.name+"/"+via, func(t *testing.T) {
+				t.Parallel()
+				path := filepath.Join(t.TempDir(), "watch.trace")
+				server := peer.Memcached(t, "-m", c.memoryMiB, "-o", noAutomove+",watcher_logbuf_size=16384")
+				stop := startTracer(t, "Watching", "slablab", "trace", "capture", "--via", via, "--from", server.Address, "-o", path)
+				c := c
+				c.readsOnly = via == "watch"
+				stats := c.drive(t, server.Address, false)
+				stop()
+				c.checkReplay(t, stats, path)
+			})
+		}
 		t.Run(c.name+"/tcpdump", func(t *testing.T) {
 			t.Parallel()
 			tcpdump, path := peer.Find(t, "tcpdump"), filepath.Join(t.TempDir(), "lo.pcap")
@@ -83,6 +87,8 @@ type tracedCase struct {
 	name, memoryMiB string
 	rounds          int
 	evicts          bool
+	// readsOnly is for a log with no stores, in which one that fails cannot be told from a read.
+	readsOnly bool
 }
 
 // drive plays a cache-aside application over several connections, and returns the server's stats.
@@ -100,9 +106,11 @@ func (c tracedCase) drive(t *testing.T, address string, allOperations bool) map[
 		id := zipf.Uint64()
 		return &memcache.Item{Key: fmt.Sprint("user:", id), Value: make([]byte, 700+id%2*400), Expiration: 3600}
 	}
-	operations := 17
+	operations, linesPerStore := 17, int64(2)
 	if allOperations {
 		operations = 20
+	} else if c.readsOnly {
+		operations, linesPerStore = 14, 1
 	}
 	for round := range c.rounds {
 		client, item := clients[random.IntN(len(clients))], drawItem()
@@ -133,7 +141,7 @@ func (c tracedCase) drive(t *testing.T, address string, allOperations bool) map[
 		if !allOperations && (round%100 == 0 || round == c.rounds-1) {
 			awaitTrace(t, "the logger to catch up", func() bool {
 				stats := tracedStats(t, address)
-				return stats["log_watcher_sent"] >= stats["cmd_get"]+2*stats["cmd_set"]
+				return stats["log_watcher_sent"] >= stats["cmd_get"]+linesPerStore*stats["cmd_set"]
 			})
 		}
 	}

@@ -176,6 +176,9 @@ func describe(s infer.Summary) string {
 	if s.AddedStores > 0 {
 		text += fmt.Sprintf("; %s stores were added for items that appeared with no line", comma(s.AddedStores))
 	}
+	if s.StandIns > 0 {
+		text += fmt.Sprintf("; %s stores of made-up keys (lost:...) stand in for those whose lines were lost", comma(s.StandIns))
+	}
 	if !s.Counted {
 		text += "; the server's counters could not be used, so deletes and some overwrites stand as reads"
 	}

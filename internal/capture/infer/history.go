@@ -169,7 +169,8 @@ func (m *model) findLastStore(h *history, earliest int) {
 			h.last, distance = i, d
 		}
 	}
-	if l := &h.lookups[earliest]; h.last < 0 && (l.role == store || !l.found()) && h.settled <= earliest+1 {
+	// A store that is known already is the likelier, if its time fits at all.
+	if l := &h.lookups[earliest]; (l.role == store || !l.found()) && (h.settled <= earliest+1 || likely != 0 && l.nanos >= from) {
 		h.last = earliest
 	}
 	if h.last >= 0 {

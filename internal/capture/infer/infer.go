@@ -10,7 +10,9 @@
 package infer
 
 import (
+	"bytes"
 	"math"
+	"strconv"
 	"sync"
 	"time"
 
@@ -155,7 +157,9 @@ type Summary struct {
 	Stores        int64 `json:"stores"`
 	CertainStores int64 `json:"certain_stores"`
 	// AddedStores had no line, but their items appeared. They are not among Stores.
-	AddedStores  int64 `json:"added_stores"`
+	AddedStores int64 `json:"added_stores"`
+	// StandIns are stores of made-up keys, for the room that was taken by items whose lines were all lost.
+	StandIns     int64 `json:"stand_ins"`
 	GuessedSizes int64 `json:"guessed_sizes"` // no item of the key was ever seen
 	GuessedTTLs  int64 `json:"guessed_ttls"`  // the key was not in the closing dump
 	Deletes      int64 `json:"deletes"`
@@ -199,6 +203,7 @@ type verdict struct {
 	place            place
 	op               traces.Op
 	outcome          traces.Outcome
+	standIns         uint8 // stores like this one that follow it
 }
 
 type place uint8
@@ -221,8 +226,7 @@ func (e *Evidence) merge(verdicts *scratch.Sorter[verdict], emit func(*traces.Re
 		for p := before; p <= after && err == nil; p++ {
 			if v := sorted.Head(); v != nil && v.order == order && v.place == p {
 				request = *read
-				request.Op, request.Outcome, request.ValueBytes, request.TTLSeconds, request.Flags = v.op, v.outcome, v.size, v.ttl, v.flags
-				if err = emit(&request); err == nil {
+				if err = v.emit(&request, emit); err == nil {
 					err = sorted.Advance()
 				}
 			} else if p == instead {
@@ -231,4 +235,16 @@ func (e *Evidence) merge(verdicts *scratch.Sorter[verdict], emit func(*traces.Re
 		}
 		return err
 	})
+}
+
+// emit makes request, which is a lookup's, into the verdict's.
+func (v *verdict) emit(request *traces.Request, emit func(*traces.Request) error) error {
+	request.Op, request.Outcome, request.ValueBytes, request.TTLSeconds, request.Flags = v.op, v.outcome, v.size, v.ttl, v.flags
+	err, keyBytes := emit(request), len(request.Key)
+	for n := uint8(0); n < v.standIns && err == nil; n++ {
+		request.Key = strconv.AppendUint([]byte("lost:"), v.order<<4|uint64(n), 36)
+		request.Key = append(request.Key, bytes.Repeat([]byte("."), max(keyBytes-len(request.Key), 0))...)
+		err = emit(request)
+	}
+	return err
 }

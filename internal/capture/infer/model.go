@@ -29,8 +29,9 @@ type model struct {
 	clients  map[uint32]*writeRate
 	everyone writeRate
 
-	quotas []*quota // those that are settled, in the order in which they apply
-	tally  tally    // of the latest pass
+	quotas       []*quota // those that are settled, in the order in which they apply
+	tally        tally    // of the latest pass
+	failedMisses float64
 	// Buffers.
 	odds  []float64
 	spare []lookup
@@ -43,8 +44,9 @@ type class struct {
 	remote.Class
 	evictionAge float64 // in seconds; 0 if it evicts nothing
 	sizes       reservoir[uint32]
-	// unseenStores is how many of the stores that the server counted here have no known size.
-	unseenStores float64
+	// Of the stores that the server counted here and that have no known size,
+	// unseenStores made new items, and otherStores failed.
+	otherStores, unseenStores float64
 }
 
 func newModel(window Window, histories scratch.Log[event]) *model {
@@ -53,16 +55,30 @@ func newModel(window Window, histories scratch.Log[event]) *model {
 		overhead: window.Start.ItemOverhead(), dumpsFlags: !release.Release{Name: window.Start.Version}.Before(24),
 	}
 	for _, c := range window.End.Classes() {
-		known := class{Class: c}
-		if evicted := fmt.Sprintf("items:%d:evicted", c.ID); window.End.Items.Int(evicted) > window.Start.Items.Int(evicted) {
-			known.evictionAge, m.evicting = max(float64(window.End.Items.Int(fmt.Sprintf("items:%d:age", c.ID))), 0.5), true
-		}
+		known := class{Class: c, evictionAge: window.evictionAge(c)}
+		m.evicting = m.evicting || known.evictionAge > 0
 		m.classes = append(m.classes, known)
 	}
 	if len(m.classes) == 0 {
 		m.classes = []class{{}}
 	}
 	return m
+}
+
+// evictionAge is how long an item lasts that is not read, or 0 if the class evicts nothing.
+func (w *Window) evictionAge(c remote.Class) float64 {
+	name := func(stat string) string { return fmt.Sprintf("items:%d:%s", c.ID, stat) }
+	evicted, age := c.Evictions-w.Start.Items.Int(name("evicted")), w.End.Items.Int(name("age"))
+	const preciseAge = 5
+	switch {
+	case evicted <= 0:
+		return 0
+	case age >= preciseAge:
+		return float64(age)
+	}
+	// Whole seconds are too coarse, so take the time in which the class turns over.
+	entered := evicted + max(c.Items-w.Start.Items.Int(name("number")), 0)
+	return min(seconds(w.EndNanos-w.StartNanos)*float64(c.Items+1)/float64(entered), float64(age+1))
 }
 
 func (m *model) classOf(keyBytes uint8, valueBytes uint32) *class {
@@ -182,6 +198,9 @@ func (m *model) oddsOf(q *quota, h *history) []float64 {
 // calibrate settles the quotas in turn, each among the lookups that those before it left as reads.
 func (m *model) calibrate() error {
 	for n, q := range m.plan() {
+		if n > 0 && (!m.summary.Counted || q.want() < 0.5) {
+			continue
+		}
 		err := m.pass(func(h *history) error {
 			if n == 0 {
 				m.observeWriters(h)
@@ -196,9 +215,11 @@ func (m *model) calibrate() error {
 		if err != nil {
 			return err
 		}
-		if q.scale(1); m.summary.Counted {
-			q.fit(math.Round(q.want()))
+		taken := q.scale(1)
+		if m.summary.Counted {
+			taken = q.fit(math.Round(q.want()))
 		}
+		q.among[read], q.among[q.role] = q.among[read]-taken, q.among[q.role]+taken
 		m.quotas = append(m.quotas, q)
 	}
 	return nil

@@ -2,31 +2,47 @@ package infer
 
 import "math"
 
-// plan lists the quotas that the server's counters call for.
+// plan lists the quotas in the order in which they are settled.
 func (m *model) plan() []*quota {
-	otherMisses := m.logged("delete_misses", "incr_misses", "decr_misses", "touch_misses", "cas_misses")
 	surplusHits := func() float64 { return m.tally.found[read] - m.logged("get_hits") }
+	surplusMisses := func() float64 { return m.tally.missed[read] - m.logged("get_misses") }
 	storesLeft := func() float64 {
 		return m.logged("cmd_set") - m.logged("cas_misses") - m.tally.missed[store] - m.tally.found[store]
 	}
-	increments, touches := m.logged("incr_hits", "decr_hits"), m.logged("touch_hits")
-	touchesLeft := func() float64 { return touches - m.tally.found[touch] }
-	plan := []*quota{{role: store, odds: m.refillOdds, want: func() float64 {
-		return min(m.tally.missed[read]-m.logged("get_misses")-otherMisses, storesLeft())
-	}}}
-	add := func(counted float64, r role, odds func(*history, []float64), want func() float64) {
-		if counted > 0 && m.summary.Counted {
-			plan = append(plan, &quota{role: r, odds: odds, want: want})
-		}
+	otherMisses := m.otherMisses()
+	touchesLeft := func() float64 { return m.logged("touch_hits") - m.tally.found[touch] }
+	return []*quota{
+		{role: store, among: &m.tally.missed, odds: m.refillOdds, want: func() float64 { return min(surplusMisses()-otherMisses, storesLeft(), m.newItems()) }},
+		{role: deletion, among: &m.tally.found, odds: m.deleteOdds, want: func() float64 { return m.logged("delete_hits") }},
+		{role: increment, among: &m.tally.found, odds: counterOdds, want: func() float64 { return min(m.logged("incr_hits", "decr_hits"), surplusHits()) }},
+		{role: store, among: &m.tally.found, odds: m.overwriteOdds, want: func() float64 { return min(surplusHits()-touchesLeft(), storesLeft()-m.failedStores()) }},
+		{role: touch, among: &m.tally.found, odds: anyHit, want: func() float64 { return min(touchesLeft(), surplusHits()) }},
+		// Stores that no change of CAS leaves room for have failed.
+		{role: failure, among: &m.tally.found, odds: anyHit, want: func() float64 { return min(storesLeft(), surplusHits()) }},
+		{role: failure, among: &m.tally.missed, odds: unansweredMiss, want: func() float64 { return min(surplusMisses(), otherMisses+max(storesLeft(), 0)) }},
 	}
-	add(m.rise("delete_hits"), deletion, m.deleteOdds, func() float64 { return m.logged("delete_hits") })
-	add(increments, increment, counterOdds, func() float64 { return min(increments, surplusHits()) })
-	add(m.rise("cmd_set"), store, m.overwriteOdds, func() float64 { return min(surplusHits()-touchesLeft(), storesLeft()) })
-	add(touches, touch, anyHit, func() float64 { return min(touchesLeft(), surplusHits()) })
-	// Stores that no change of CAS leaves room for have failed.
-	add(m.rise("cmd_set")-m.rise("total_items"), failure, anyHit, func() float64 { return min(storesLeft(), surplusHits()) })
-	add(otherMisses+m.rise("cmd_set")-m.rise("total_items"), failure, unansweredMiss, func() float64 { return m.tally.missed[read] - m.logged("get_misses") })
-	return plan
+}
+
+// otherMisses is how many lookups missed for a command that the server counts by itself, and that is no read.
+func (m *model) otherMisses() float64 {
+	return m.logged("delete_misses", "incr_misses", "decr_misses", "touch_misses", "cas_misses")
+}
+
+// failedStores is the least number of stores that linked no item, other than a cas that missed.
+func (m *model) failedStores() float64 {
+	if m.End.General["total_items"] == "" {
+		return 0
+	}
+	return max(m.logged("cmd_set")-m.logged("total_items", "cas_misses"), 0)
+}
+
+// newItems is how many stores gave a key an item that it lacked, which leaves
+// out a replace or an append that missed. A page move frees items uncounted.
+func (m *model) newItems() float64 {
+	if m.End.General["curr_items"] == "" || m.rise("slabs_moved", "slab_reassign_running", "store_too_large", "store_no_memory") != 0 {
+		return math.Inf(1)
+	}
+	return m.logged("curr_items", "evictions", "reclaimed", "crawler_reclaimed", "get_expired", "get_flushed", "delete_hits")
 }
 
 func seconds(nanos int64) float64 { return float64(max(nanos, 0)) / float64(second) }
@@ -77,6 +93,12 @@ func (m *model) vanishing(h *history, storedNanos int64, gone *event) float64 {
 
 // evictionChance is the chance that an item is evicted within a time of its last promotion.
 func (m *model) evictionChance(h *history, nanos int64) float64 {
+	x := m.evictionAges(h, nanos)
+	return min(0.8*x*x*x*x, 0.9)
+}
+
+// evictionAges measures a time by how long the key's class keeps an unread item.
+func (m *model) evictionAges(h *history, nanos int64) float64 {
 	age := 0.0
 	if size, known := h.anySize(0); known {
 		age = m.classOf(h.lookups[0].keyBytes, size).evictionAge
@@ -90,8 +112,7 @@ func (m *model) evictionChance(h *history, nanos int64) float64 {
 	if age == 0 {
 		return 0
 	}
-	x := seconds(nanos) / age
-	return min(0.8*x*x*x*x, 0.9)
+	return seconds(nanos) / age
 }
 
 // deleteOdds is for a lookup that found an item which was gone when next looked for.

@@ -7,7 +7,8 @@ const bins = 128
 
 // quota gives a role to as many lookups as the server's counters call for, each by its odds.
 type quota struct {
-	role role
+	role  role
+	among *[roles]float64 // the part of the tally that it draws on
 	// odds sets the relative odds of each lookup that could have the role.
 	odds func(h *history, odds []float64)
 	want func() float64
@@ -40,7 +41,7 @@ func (q *quota) scale(factor float64) (expected float64) {
 }
 
 // fit finds the factor at which want lookups take the role, or as near as the odds allow.
-func (q *quota) fit(want float64) {
+func (q *quota) fit(want float64) (expected float64) {
 	low, high := -30.0, 30.0 // powers of two
 	for range 40 {
 		if middle := (low + high) / 2; q.scale(math.Exp2(middle)) < want {
@@ -49,6 +50,7 @@ func (q *quota) fit(want float64) {
 			high = middle
 		}
 	}
+	return q.scale(math.Exp2(high))
 }
 
 func (q *quota) restart() { q.due = 0.5 }

@@ -10,9 +10,12 @@ import (
 
 // judge gives keep a verdict for every request that is not a plain read.
 func (m *model) judge(keep func(verdict) error) error {
-	if err := m.findUnseenStores(); err != nil {
+	standInRate, err := m.findUnseenStores()
+	if err != nil {
 		return err
 	}
+	m.failedMisses = m.tally.missed[failure]
+	standInsDue := 0.0
 	return m.pass(func(h *history) error {
 		m.addLostStores(h)
 		guessedSize, guessedTTL := uint32(0), int64(0)
@@ -24,6 +27,11 @@ func (m *model) judge(keep func(verdict) error) error {
 				v := verdict{order: l.order, place: l.place, outcome: traces.Hit}
 				m.describe(h, i, &v, &guessedSize, guessedTTL)
 				m.summarize(h, l, guessedSize != 0)
+				if l.role == store && l.place == instead && !l.found() && m.inWindow(l) {
+					standInsDue += standInRate
+					v.standIns = uint8(standInsDue)
+					standInsDue, m.summary.StandIns = standInsDue-float64(v.standIns), m.summary.StandIns+int64(v.standIns)
+				}
 				if err := keep(v); err != nil {
 					return err
 				}
@@ -39,7 +47,7 @@ func (m *model) describe(h *history, i int, v *verdict, guessedSize *uint32, key
 		var known bool
 		if v.size, known = h.anySize(i); !known {
 			if *guessedSize == 0 {
-				*guessedSize = m.drawSize(l.keyBytes)
+				*guessedSize = m.drawSize(l.keyBytes, func(c *class) float64 { return c.unseenStores })
 			}
 			v.size = *guessedSize
 		}
@@ -52,6 +60,9 @@ func (m *model) describe(h *history, i int, v *verdict, guessedSize *uint32, key
 		v.op = traces.Delete
 	case l.found():
 		v.op, v.outcome, v.size, v.flags, v.ttl = traces.Add, traces.Miss, l.size, h.flags, m.ttlOf(h, i, keyTTL)
+	case m.random.Float64()*m.failedMisses > m.otherMisses():
+		// A store that fails has allocated first, which is how a cas that lost is played.
+		v.op, v.outcome, v.size = traces.Cas, traces.Miss, m.drawSize(l.keyBytes, func(c *class) float64 { return c.otherStores })
 	default:
 		v.op, v.outcome = traces.Delete, traces.Miss
 	}
@@ -125,31 +136,60 @@ func (h *history) anySize(i int) (size uint32, known bool) {
 	return h.opening.size, h.opening.state == Present
 }
 
-// findUnseenStores takes the stores of known size from each class's own count of stores.
-func (m *model) findUnseenStores() error {
+// findUnseenStores takes the stores of known size from each class's own counts.
+// It returns how many new items left no trace at all, for each that the log
+// has: their lines were lost, but they still pushed other items out.
+func (m *model) findUnseenStores() (standInRate float64, err error) {
 	for i := range m.classes {
-		name := fmt.Sprintf("%d:cmd_set", m.classes[i].ID)
-		m.classes[i].unseenStores = float64(m.End.Slabs.Int(name)-m.Start.Slabs.Int(name)) * m.coverage
+		c, name := &m.classes[i], fmt.Sprintf("%d:cmd_set", m.classes[i].ID)
+		c.otherStores, c.unseenStores = float64(m.End.Slabs.Int(name)-m.Start.Slabs.Int(name))*m.coverage, m.arrivals(c)
 	}
-	return m.pass(func(h *history) error {
+	added := 0.0
+	err = m.pass(func(h *history) error {
+		m.addLostStores(h)
 		for i := range h.lookups {
-			if l := &h.lookups[i]; l.role == store && m.inWindow(l) {
-				if size, known := h.anySize(i); known {
-					m.classOf(l.keyBytes, size).unseenStores--
-				}
+			if l := &h.lookups[i]; l.role != store || !m.inWindow(l) {
+				continue
+			} else if l.place != instead {
+				added++
+			} else if size, known := h.anySize(i); known {
+				c := m.classOf(l.keyBytes, size)
+				c.otherStores, c.unseenStores = c.otherStores-1, c.unseenStores-float64(one(!l.found()))
 			}
 		}
 		return nil
 	})
+	for i := range m.classes {
+		c := &m.classes[i]
+		c.unseenStores = max(min(c.unseenStores, c.otherStores), 0)
+		c.otherStores -= c.unseenStores
+	}
+	// A smaller shortfall may be no more than the blur of the window's edges.
+	const wholeCoverage, maxRate = 0.98, 10
+	if logged := m.tally.missed[store]; m.coverage < wholeCoverage && logged > 0 {
+		standInRate = min(max(1/m.coverage-1-added/logged, 0), maxRate)
+	}
+	return standInRate, err
+}
+
+// arrivals is the most new items that a class can have had: those that it gained, and those that left it.
+func (m *model) arrivals(c *class) float64 {
+	name := fmt.Sprintf("%d:delete_hits", c.ID)
+	count := m.End.Slabs.Int(name) - m.Start.Slabs.Int(name)
+	for _, cause := range []string{"number", "evicted", "reclaimed", "crawler_reclaimed"} {
+		name = fmt.Sprintf("items:%d:%s", c.ID, cause)
+		count += m.End.Items.Int(name) - m.Start.Items.Int(name)
+	}
+	return float64(count)*m.coverage + m.logged("get_expired", "get_flushed")
 }
 
 // drawSize guesses the size of a value that was never seen. It is not 0.
-func (m *model) drawSize(keyBytes uint8) uint32 {
+func (m *model) drawSize(keyBytes uint8, count func(*class) float64) uint32 {
 	var chosen *class
 	total := 0.0
 	for i := range m.classes {
 		c := &m.classes[i]
-		weight := max(c.unseenStores, 0) + float64(c.Items+1)*1e-9 // the second decides if the counters say nothing
+		weight := max(count(c), 0) + float64(c.Items+1)*1e-9 // the second decides if the counters say nothing
 		if total += weight; m.random.Float64()*total <= weight {
 			chosen = c
 		}
