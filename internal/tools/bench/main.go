@@ -30,6 +30,9 @@ type section struct {
 
 var sections = []section{
 	{"replay", "Replay speed", (*bench).replaySpeed},
+	{"cachesim", "Direct replay beside libCacheSim", (*bench).besideCachesim},
+	{"direct", "Accuracy of a direct replay", (*bench).directAccuracy},
+	{"sampling", "Accuracy of a sample of 3%", (*bench).samplingAccuracy},
 	{"scale", "Large caches and long gaps", (*bench).replayScale},
 	{"length", "Long traces", (*bench).replayLength},
 	{"sweep", "Sweep and tune", (*bench).sweepAndTune},
@@ -44,13 +47,13 @@ const quickDivisor = 20
 
 // bench is one invocation: the programs to measure and how long to measure them.
 type bench struct {
-	slablab, cachesim, memtier string // absolute paths; the last two may be empty
-	memcacheds                 []string
-	work                       string // holds traces and scratch output
-	rounds                     int
-	quick                      bool
-	serverCPU, clientCPU       int
-	progress                   io.Writer
+	slablab, released, cachesim, memtier string // absolute paths; all but the first may be empty
+	memcacheds                           []string
+	work                                 string // holds traces and scratch output
+	rounds                               int
+	quick                                bool
+	serverCPU, clientCPU                 int
+	progress                             io.Writer
 }
 
 // sized returns a full run's count, or less under --quick.
@@ -121,7 +124,8 @@ func parseFlags(args []string, stderr io.Writer) (*bench, []section, error) {
 	flags.SetOutput(stderr)
 	flags.StringVar(&b.slablab, "slablab", "bin/slablab", "the `binary` to measure")
 	flags.StringArrayVar(&b.memcacheds, "memcached", nil, "a memcached `binary`; repeat for more (default the one on PATH)")
-	flags.StringVar(&b.cachesim, "cachesim", "", "libCacheSim's cachesim `binary`, the peer of replay")
+	flags.StringVar(&b.released, "released", "", "the last release's `binary`, the peer of replay")
+	flags.StringVar(&b.cachesim, "cachesim", "", "libCacheSim's cachesim `binary`, the peer of a direct replay")
 	flags.StringVar(&b.memtier, "memtier", "", "a memtier_benchmark `binary`, to load the serve section in place of the built-in client")
 	flags.StringVar(&b.work, "work", "", "keep the generated traces (3 GB) in this `folder`, and reuse them (default a temporary one)")
 	flags.IntVar(&b.rounds, "rounds", 5, "how many times to measure each figure")
@@ -152,7 +156,7 @@ func (b *bench) findPrograms() error {
 	if path, err := exec.LookPath("memcached"); err == nil && len(b.memcacheds) == 0 {
 		b.memcacheds = []string{path}
 	}
-	paths := []*string{&b.slablab, &b.cachesim, &b.memtier}
+	paths := []*string{&b.slablab, &b.released, &b.cachesim, &b.memtier}
 	for i := range b.memcacheds {
 		paths = append(paths, &b.memcacheds[i])
 	}

@@ -27,7 +27,7 @@ func (b *bench) memory(ctx context.Context, t *table) error {
 		return err
 	}
 	idle := b.sized(10_000)
-	return b.compareMemory(ctx, t, "Each of 10,000 idle connections", wholeBytes, target{}, []string{"-c", fmt.Sprint(idle + 200)},
+	return b.compareMemory(ctx, t, "Each of 10,000 idle connections", wholeBytes, atMost(1.2), []string{"-c", fmt.Sprint(idle + 200)},
 		func(s *server) (float64, error) { return bytesPerIdleConnection(s, idle) })
 }
 

@@ -25,6 +25,7 @@ type job struct {
 }
 
 func (j job) wallSeconds() float64 { return j.wall.Seconds() }
+func (j job) cpuSeconds() float64  { return j.cpu.Seconds() }
 func (j job) peak() float64        { return float64(j.peakBytes) }
 
 // runJob runs a program in an empty folder, which is then removed with whatever it wrote there.

@@ -20,61 +20,86 @@ func (b *bench) replayLine(trace string, flags ...string) []string {
 	return append([]string{b.slablab, "replay", trace, "--json", "--out", "out"}, flags...)
 }
 
+// busyTrace is the trace of the figures for speed.
+func (b *bench) busyTrace(ctx context.Context, extension string) (path string, requests int, err error) {
+	requests = b.sized(10_000_000)
+	path, err = b.trace(ctx, extension, "lognormal", requests, "--rate", busyRate)
+	return path, requests, err
+}
+
+func rates(jobs samples[job], requests int, seconds func(job) float64) series {
+	return jobs.of(func(j job) float64 { return float64(requests) / seconds(j) })
+}
+
+// replaySpeed sets each way to replay beside the released program, or else beside the full path.
 func (b *bench) replaySpeed(ctx context.Context, t *table) error {
-	requests := b.sized(10_000_000)
-	for _, format := range []struct {
-		name, ours, theirs string
-		cachesimFormat     []string
-		goal               target
-	}{
-		{"CSV", "csv", "csv", []string{"csv", "-t", "time-col=1,obj-id-col=2,obj-size-col=4,delimiter=,,has-header=false"}, atLeast(4)},
-		{"Binary", "trace", "oracleGeneral.bin", []string{"oracleGeneral"}, atLeast(0.5)},
-	} {
-		trace, err := b.trace(ctx, format.ours, "lognormal", requests, "--rate", busyRate)
-		if err != nil {
-			return err
-		}
-		lines := [][]string{b.replayLine(trace, "-m", "64")}
-		if b.cachesim != "" {
-			if trace, err = b.trace(ctx, format.theirs, "lognormal", requests, "--rate", busyRate); err != nil {
-				return err
-			}
-			lines = append(lines, slices.Concat([]string{b.cachesim, trace}, format.cachesimFormat, []string{"lru", "64MB", "--num-thread=1"}))
-		}
-		results, err := b.alternateJobs(ctx, lines...)
-		if err != nil {
-			return err
-		}
-		if err := addReplaySpeed(t, format.name, results, requests, format.goal); err != nil {
-			return err
-		}
+	trace, requests, err := b.busyTrace(ctx, "trace")
+	if err != nil {
+		return err
 	}
-	if b.cachesim == "" {
-		t.note("Pass --cachesim to compare with libCacheSim.")
+	full := b.replayLine(trace, "-m", "64")
+	lines := [][]string{full, b.replayLine(trace, "-m", "64", "--direct"), b.replayLine(trace, "-m", "64", "--direct", "--sample", "0.03")}
+	peer, peerName, goals := 0, "the full path", make([]target, len(lines))
+	if b.released != "" {
+		peer, peerName, goals = len(lines), "the release", []target{atLeast(1.5), atLeast(4), {}}
+		lines = append(lines, append([]string{b.released}, full[1:]...))
+	}
+	results, err := b.alternateJobs(ctx, lines...)
+	if err != nil {
+		return err
+	}
+	for i, name := range []string{"The full path", "`--direct`", "`--direct --sample 0.03`"} {
+		t.versus(name+", requests by the wall clock", millionsPerSecond, rates(results[i], requests, job.wallSeconds),
+			peerName, rates(results[peer], requests, job.wallSeconds), goals[i])
+		t.versus("The same, by CPU time", millionsPerSecond, rates(results[i], requests, job.cpuSeconds),
+			peerName, rates(results[peer], requests, job.cpuSeconds), target{})
+	}
+	for i, name := range []string{"The full path", "Direct", "", "The release"}[:len(results)] {
+		if name == "" { // a sample counts only its share of the requests
+			continue
+		}
+		got, err := outcomeOf(results[i], requests)
+		if err != nil {
+			return err
+		}
+		t.note("%s: miss ratio %.4f, digest `%s`.", name, got.MissRatio, got.Digest)
 	}
 	return nil
 }
 
-// addReplaySpeed takes slablab's runs and then, if there are any, libCacheSim's.
-func addReplaySpeed(t *table, format string, results []samples[job], requests int, goal target) error {
-	got, err := outcomeOf(results[0], requests)
-	if err != nil {
-		return err
-	}
-	t.note("%s: miss ratio %.4f, digest `%s`.", format, got.MissRatio, got.Digest)
-	byWall := func(j job) float64 { return float64(requests) / j.wall.Seconds() }
-	byCPU := func(j job) float64 { return float64(requests) / j.cpu.Seconds() }
-	wallFigure, cpuFigure := format+", requests by the wall clock", format+", requests by CPU time"
-	if len(results) == 1 {
-		t.single(wallFigure, millionsPerSecond, results[0].of(byWall), target{})
-		t.single(cpuFigure, millionsPerSecond, results[0].of(byCPU), target{})
+func (b *bench) besideCachesim(ctx context.Context, t *table) error {
+	if b.cachesim == "" {
+		t.note("Pass --cachesim to compare with libCacheSim.")
 		return nil
 	}
-	if said := results[1][0].stdout; !bytes.Contains(said, fmt.Appendf(nil, " %d req", requests)) {
-		return fmt.Errorf("cachesim did not report %d requests: %s", requests, said)
+	for _, format := range []struct {
+		name, extension string
+		cachesimFormat  []string
+		goal            target
+	}{
+		{"CSV", "csv", []string{"csv", "-t", "time-col=1,obj-id-col=2,obj-size-col=4,delimiter=,,has-header=false"}, atLeast(4)},
+		{"oracleGeneral", "oracleGeneral.bin", []string{"oracleGeneral"}, atLeast(0.5)},
+	} {
+		trace, requests, err := b.busyTrace(ctx, format.extension)
+		if err != nil {
+			return err
+		}
+		results, err := b.alternateJobs(ctx, b.replayLine(trace, "-m", "64", "--direct"),
+			slices.Concat([]string{b.cachesim, trace}, format.cachesimFormat, []string{"lru", "64MB", "--num-thread=1"}))
+		if err != nil {
+			return err
+		}
+		if _, err := outcomeOf(results[0], requests); err != nil {
+			return err
+		}
+		if said := results[1][0].stdout; !bytes.Contains(said, fmt.Appendf(nil, " %d req", requests)) {
+			return fmt.Errorf("cachesim did not report %d requests: %s", requests, said)
+		}
+		t.versus(format.name+", requests by the wall clock", millionsPerSecond, rates(results[0], requests, job.wallSeconds),
+			"libCacheSim LRU", rates(results[1], requests, job.wallSeconds), format.goal)
+		t.versus("The same, by CPU time", millionsPerSecond, rates(results[0], requests, job.cpuSeconds),
+			"libCacheSim LRU", rates(results[1], requests, job.cpuSeconds), target{})
 	}
-	t.versus(wallFigure, millionsPerSecond, results[0].of(byWall), "libCacheSim LRU", results[1].of(byWall), goal)
-	t.versus(cpuFigure, millionsPerSecond, results[0].of(byCPU), "libCacheSim LRU", results[1].of(byCPU), target{})
 	return nil
 }
 
@@ -117,7 +142,10 @@ func (b *bench) replayLength(ctx context.Context, t *table) error {
 	if err != nil {
 		return err
 	}
-	results, err := b.alternateJobs(ctx, b.replayLine(trace, "-m", "64"), b.replayLine(trace, "-m", "64", "--limit", fmt.Sprint(counts[1])))
+	// A key whose TTL is --fill-ttl takes no room, so the last two show what grows besides the table of TTLs.
+	whole, first := b.replayLine(trace, "-m", "64"), []string{"--limit", fmt.Sprint(counts[1])}
+	noTable := slices.Concat(whole, []string{"--fill-ttl", "1h", "--direct"})
+	results, err := b.alternateJobs(ctx, whole, slices.Concat(whole, first), noTable, slices.Concat(noTable, first))
 	if err != nil {
 		return err
 	}
@@ -130,6 +158,7 @@ func (b *bench) replayLength(ctx context.Context, t *table) error {
 	}
 	t.versus("100M requests, time for each", nanoseconds, perRequest[0], "the first 10M", perRequest[1], atMost(1.2))
 	t.versus("100M requests, peak memory", mebibytes, results[0].of(job.peak), "the first 10M", results[1].of(job.peak), target{})
+	t.versus("The same, direct and with no TTL to remember", mebibytes, results[2].of(job.peak), "the first 10M", results[3].of(job.peak), atMost(1.1))
 	return nil
 }
 
