@@ -23,7 +23,9 @@ type costModel struct {
 	// jitterNanos has a delay for each equal share of the replies, and tailNanos
 	// divides its last share likewise.
 	jitterNanos, tailNanos [jitterSteps]int64
-	timers, replies        schedule.Random
+	// requestNanos is by operation.
+	requestNanos    [Ops]int64
+	timers, replies schedule.Random
 }
 
 func newCostModel(profile *Profile, seed uint64) *costModel {
@@ -35,6 +37,11 @@ func newCostModel(profile *Profile, seed uint64) *costModel {
 		middle := 2*i + 1
 		m.jitterNanos[i] = jitterAt(profile.Jitter, float64(middle)/(2*jitterSteps))
 		m.tailNanos[i] = jitterAt(profile.Jitter, float64(2*jitterSteps*(jitterSteps-1)+middle)/(2*jitterSteps*jitterSteps))
+	}
+	for op := range m.requestNanos {
+		if m.requestNanos[op] = profile.WriteNanos; traces.Op(op).IsRead() {
+			m.requestNanos[op] = profile.ReadNanos
+		}
 	}
 	return m
 }
@@ -59,17 +66,10 @@ func (m *costModel) turnNanos(answered []*request, wasIdle bool) int64 {
 		nanos += m.WakeNanos
 	}
 	for _, r := range answered {
-		nanos += m.requestNanos(r.Op)
+		nanos += m.requestNanos[r.Op]
 		valueBytes += int64(r.movedBytes)
 	}
 	return nanos + valueBytes*m.BytePicos/1000
-}
-
-func (m *costModel) requestNanos(op traces.Op) int64 {
-	if op.IsRead() {
-		return m.ReadNanos
-	}
-	return m.WriteNanos
 }
 
 // coldNanos is the further delay of a turn that follows a lull.

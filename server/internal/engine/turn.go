@@ -162,7 +162,9 @@ func (c *Conn) write() bool {
 			return false
 		}
 		c.worker.Counters.Add(stats.BytesWritten, n)
-		out.Wrote(n)
+		if out.Wrote(n) {
+			break
+		}
 		left := out.Unwritten()
 		segments, blocked = left, len(left) > len(segments)-batch
 	}

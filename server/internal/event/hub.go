@@ -29,7 +29,7 @@ type Observer interface {
 // they fill in an event, so an unobserved kind costs one load.
 type Hub struct {
 	wanted      atomic.Uint32
-	subscribers []*subscriber
+	subscribers []subscriber
 }
 
 type subscriber struct {
@@ -39,14 +39,15 @@ type subscriber struct {
 
 // Attach adds an observer. It must be called before any task runs.
 func (h *Hub) Attach(observer Observer) {
-	h.subscribers = append(h.subscribers, &subscriber{observer: observer})
+	h.subscribers = append(h.subscribers, subscriber{observer: observer})
 	h.Refresh()
 }
 
 // Refresh asks every observer again which kinds it wants. Calls must not overlap.
 func (h *Hub) Refresh() {
 	var wanted Kinds
-	for _, s := range h.subscribers {
+	for i := range h.subscribers {
+		s := &h.subscribers[i]
 		kinds := s.observer.Kinds()
 		s.kinds.Store(uint32(kinds))
 		wanted |= kinds
@@ -59,8 +60,8 @@ func (h *Hub) Wants(kind Kind) bool { return Kinds(h.wanted.Load()).Has(kind) }
 
 // Report delivers e to the observers that take its kind.
 func (h *Hub) Report(e *Event) {
-	for _, s := range h.subscribers {
-		if Kinds(s.kinds.Load()).Has(e.Kind) {
+	for i := range h.subscribers {
+		if s := &h.subscribers[i]; Kinds(s.kinds.Load()).Has(e.Kind) {
 			s.observer.Observe(e)
 		}
 	}

@@ -49,6 +49,21 @@ func (t *Table) PrefetchRemoval(it, next *item.Item) {
 	prefetch.Lines(prefetch.Address(next), prefetch.Address(it)+lineBytes, prefetch.Address(t.bucket(it.Hash)), prefetch.Address(t.Lock(it.Hash)))
 }
 
+// prefetchAfter asks for the items of a bucket a little further on, if it has the same lock.
+func (g *generation) prefetchAfter(position uint64) {
+	const bucketsAhead = 3
+	ahead := position + bucketsAhead<<g.shift
+	if ahead>>(32-lockPower) != position>>(32-lockPower) {
+		return
+	}
+	var lines [slotsPerBucket]uintptr
+	for i := range lines {
+		link := &g.buckets[ahead>>g.shift].slots[i]
+		lines[i] = prefetch.Address(link) + uintptr(*link)
+	}
+	prefetch.Lines(lines[:]...)
+}
+
 // count compiles to no branch.
 func count(condition bool) int {
 	if condition {

@@ -155,6 +155,7 @@ func (t *Table) Migrate(buckets int) bool {
 		}
 		lock := t.Lock(uint32(position))
 		lock.Lock()
+		g.old.prefetchAfter(position)
 		g.old.buckets[position>>g.old.shift].visit(func(it *item.Item) { g.buckets[it.Hash>>g.shift].insert(it) })
 		position += 1 << g.old.shift
 		g.migratedBelow.Store(position)

@@ -4,6 +4,7 @@ import (
 	"sync/atomic"
 	"unsafe"
 
+	"github.com/slablab/slablab/internal/base/prefetch"
 	"github.com/slablab/slablab/server/internal/item"
 )
 
@@ -71,6 +72,9 @@ func (c *Class) Take() *item.Item {
 	chunk := c.free.Head
 	if chunk != nil {
 		c.TakeThis(chunk)
+	}
+	if next := c.free.Head; next != nil {
+		prefetch.Lines(prefetch.Address(next)+elidedSlotBytes/2, prefetch.Address(next.Next.Get()))
 	}
 	return chunk
 }

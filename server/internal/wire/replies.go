@@ -135,8 +135,12 @@ func (r *Replies) Unwritten() [][]byte {
 	return r.unwritten
 }
 
-// Wrote records that the first n unwritten bytes have been written.
-func (r *Replies) Wrote(n int) {
+// Wrote records that the first n unwritten bytes have been written, and reports whether that was all.
+func (r *Replies) Wrote(n int) bool {
+	if len(r.unwritten) == 1 && n == len(r.unwritten[0]) {
+		r.unwritten = nil
+		return true
+	}
 	for len(r.unwritten) > 0 && n >= len(r.unwritten[0]) {
 		n -= len(r.unwritten[0])
 		r.unwritten = r.unwritten[1:]
@@ -144,6 +148,7 @@ func (r *Replies) Wrote(n int) {
 	if n > 0 {
 		r.unwritten[0] = r.unwritten[0][n:]
 	}
+	return len(r.unwritten) == 0
 }
 
 // Reset drops the replies, written or not, and releases their items.
