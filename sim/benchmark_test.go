@@ -17,12 +17,18 @@ func BenchmarkReplay(b *testing.B) {
 		evicting[i].TimeNanos = int64(i) * int64(every)
 	}
 	for _, c := range []struct {
-		name string
-		rows []traces.Request
-	}{{"evicting", evicting}, {"hitting", evenRows(requests, every, anonymous)}} {
+		name    string
+		rows    []traces.Request
+		options sim.Options
+	}{
+		{"evicting", evicting, sim.Options{}},
+		{"hitting", evenRows(requests, every, anonymous), sim.Options{}},
+		{"direct", evicting, sim.Options{Direct: true}},
+		{"sampled", evicting, sim.Options{Direct: true, Sample: 0.03}},
+	} {
 		b.Run(c.name, func(b *testing.B) {
 			for b.Loop() {
-				must(sim.Replay(b.Context(), traces.FromSlice(c.rows), sim.Options{}))
+				must(sim.Replay(b.Context(), traces.FromSlice(c.rows), c.options))
 			}
 			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*requests), "ns/request")
 		})
