@@ -69,6 +69,8 @@ func TestNoHotKeySwaysASample(t *testing.T) {
 		"always found":        {change: func(_ int, row *traces.Request) { row.ValueBytes = 100 }},
 		"too large":           {change: func(_ int, row *traces.Request) { row.ValueBytes = 2 << 20 }},
 		"chunked":             {change: func(_ int, row *traces.Request) { row.ValueBytes = 700_000 }},
+		// Only replaying it can tell this one from its neighbours in size.
+		"just over -I": {sim.Options{Server: config("-m", "1000", "-I", "8k", "-o", "slab_chunk_max=1024")}, func(_ int, row *traces.Request) { row.ValueBytes = 8200 }},
 		"deleted often": {change: func(i int, row *traces.Request) {
 			if row.ValueBytes = 100; i%3 == 0 {
 				row.Op = traces.Delete

@@ -36,6 +36,7 @@ var sections = []section{
 	{"scale", "Large caches and long gaps", (*bench).replayScale},
 	{"length", "Long traces", (*bench).replayLength},
 	{"sweep", "Sweep and tune", (*bench).sweepAndTune},
+	{"tune", "Tuning at scale", (*bench).tuneAtScale},
 	{"serve", "Serving: keys per server CPU second", (*bench).throughput},
 	{"latency", "Serving: latency at equal load", (*bench).latency},
 	{"overhead", "Serving: the cost of options, in keys per server CPU second", (*bench).overhead},

@@ -185,6 +185,27 @@ func (b *bench) sweepAndTune(ctx context.Context, t *table) error {
 	return nil
 }
 
+func (b *bench) tuneAtScale(ctx context.Context, t *table) error {
+	requests, memory := b.sized(20_000_000), fmt.Sprint(b.sized(1024))
+	trace, err := b.trace(ctx, "trace", "lognormal", requests, "--keys", fmt.Sprint(requests))
+	if err != nil {
+		return err
+	}
+	step := b.sized(256)
+	results, err := b.alternateJobs(ctx, b.replayLine(trace, "-m", memory), []string{b.slablab, "tune", trace, "-m", memory, "--json"},
+		[]string{b.slablab, "sweep", trace, "-m", fmt.Sprintf("%d..%d:%d", step, 16*step, step), "--direct", "--sample", "0.015", "--json", "--out", "out"})
+	if err != nil {
+		return err
+	}
+	if _, err := outcomeOf(results[0], requests); err != nil {
+		return err
+	}
+	t.single("`tune -m 1024`, 20M requests", seconds, results[1].of(job.wallSeconds), atMost(45))
+	t.single("The same, peak memory", mebibytes, results[1].of(job.peak), target{})
+	t.versus("A miss-ratio curve of 16 sizes", seconds, results[2].of(job.wallSeconds), "one full replay", results[0].of(job.wallSeconds), atMost(2))
+	return nil
+}
+
 func (b *bench) sweep(ctx context.Context, trace string) (job, error) {
 	j, err := b.runJob(ctx, b.slablab, "sweep", trace, "--json", "--out", "out",
 		"-f", strings.Join(sweptFactors, ","), "-m", strings.Join(sweptMemories, ","))
