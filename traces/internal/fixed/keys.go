@@ -14,7 +14,8 @@ func keyOf(block *intake.Block, id uint64) []byte {
 	const room, zeros = 32, 0x3030303030303030
 	start := len(block.Keys)
 	keys := slices.Grow(block.Keys, room)
-	key, length := (*[room]byte)(keys[start:start+room]), 0
+	key := (*[room]byte)(keys[start : start+room])
+	var length int
 	if id>>syntheticBits == syntheticMark {
 		length = copy(key[:], row.SyntheticPrefix)
 		for shift := syntheticBits - 4; shift >= 0; shift -= 4 {
