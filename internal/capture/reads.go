@@ -152,6 +152,9 @@ func (s *readsSource) finish(r *recording) error {
 
 func (s *readsSource) reportLoss(r *recording) {
 	loss := s.session.Loss()
+	if loss.Fault != nil && r.vanished == nil {
+		r.warn("%v", loss.Fault)
+	}
 	if loss.Lines() == 0 {
 		return
 	}
