@@ -1,4 +1,4 @@
-// Package cache is memcached's storage engine: slab classes, the segmented LRU,
+// Package cache is memcached's storage engine: slab classes, the eviction order,
 // expiry, the crawler and the page mover. Workers use it through a Session;
 // background work is a set of step functions.
 //

@@ -99,10 +99,7 @@ func (memcachedLRU) maintain(s *Session, k *class, tuning *Tuning) (productive b
 			break
 		}
 		productive = true
-		if round%16 == 0 { // let waiting stores in
-			s.unlockClass(k)
-			k.mu.Lock()
-		}
+		s.letStoresIn(k, round)
 	}
 	return productive
 }

@@ -104,3 +104,11 @@ func (m *maintainer) visit(k *class, tuning *Tuning) (productive bool) {
 	}
 	return m.cache.order.maintain(s, k, tuning) || productive
 }
+
+// letStoresIn gives up k's lock for a moment, every few rounds of a visit.
+func (s *Session) letStoresIn(k *class, round int) {
+	if round%16 == 0 {
+		s.unlockClass(k)
+		k.mu.Lock()
+	}
+}

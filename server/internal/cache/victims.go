@@ -1,0 +1,115 @@
+package cache
+
+import (
+	"sync"
+
+	"github.com/slablab/slablab/server/internal/item"
+	"github.com/slablab/slablab/server/policy"
+)
+
+func (*policyQueues) beforeTaking(*Session, *class) {}
+
+func (q *policyQueues) makeRoom(s *Session, k *class) bool {
+	for kept := 0; ; kept++ {
+		it, lock := q.candidate(s.cache, k)
+		if it == nil {
+			return k.items() > k.lists[temp].Count // their locks may be free next time
+		}
+		gone := q.consider(s, k, it, kept < policy.Patience)
+		lock.Unlock()
+		if gone || !s.cache.evict {
+			return gone
+		}
+	}
+}
+
+// candidate returns, locked, the first item from the hand of the policy's queue
+// that is not locked already, or failing that of another queue.
+func (q *policyQueues) candidate(c *Cache, k *class) (*item.Item, *sync.Mutex) {
+	l := &k.lists
+	first := listOf(q.classes[k.chunks.ID].Next(policy.Lengths{l[hot].members(), l[warm].members(), l[cold].members()}))
+	for i := range temp {
+		list := &l[(first+i)%temp]
+		it := list.atHand()
+		for tries := min(list.Count, pullDepth); tries > 0; tries-- {
+			if lock := c.table.Lock(it.Hash); lock.TryLock() {
+				return it, lock
+			}
+			if it = it.Prev.Get(); it == nil {
+				it = list.Tail
+			}
+		}
+	}
+	return nil, nil
+}
+
+// consider reports whether an item has left the cache.
+func (q *policyQueues) consider(s *Session, k *class, it *item.Item, ask bool) bool {
+	c, p := s.cache, &q.classes[k.chunks.ID]
+	now := c.Now()
+	if cause, dead := c.clock.reclaimable(it, now); dead {
+		s.reclaim(k, it, cause)
+		return true
+	}
+	if !c.evict {
+		return false
+	}
+	if ask {
+		verdict := p.Judge(c.describe(it))
+		if verdict.Action == policy.Stay {
+			k.lists[it.List()].cursors[handWalk] = it.Prev.Get()
+		}
+		if k.keep(it, verdict) {
+			return false
+		}
+	}
+	p.victimTime = it.Time
+	s.evict(k, it, now)
+	return true
+}
+
+// maintain frees the dead items at the tails, so that those of a class that
+// needs no room, or whose hand is far on, do not wait for the crawler.
+func (*policyQueues) maintain(s *Session, k *class, _ *Tuning) (productive bool) {
+	for list := range temp {
+		for round := 1; round <= visitRounds && s.reclaimIfDead(k, k.lists[list].Tail); round++ {
+			productive = true
+			s.letStoresIn(k, round)
+		}
+	}
+	return productive
+}
+
+func (s *Session) reclaimIfDead(k *class, it *item.Item) bool {
+	if it == nil {
+		return false
+	}
+	lock := s.cache.table.Lock(it.Hash)
+	if !lock.TryLock() {
+		return false
+	}
+	defer lock.Unlock()
+	cause, dead := s.cache.clock.reclaimable(it, s.cache.Now())
+	if dead {
+		s.reclaim(k, it, cause)
+	}
+	return dead
+}
+
+// victimAge goes by the last victim, since only the policy knows the next. As a
+// tail's age does, it grows for as long as the class evicts nothing.
+func (q *policyQueues) victimAge(k *class, now uint32) int64 {
+	if k.items() == k.lists[temp].Count {
+		return 0
+	}
+	return max(int64(now)-int64(q.classes[k.chunks.ID].victimTime), 0)
+}
+
+// coldPart takes all the items, since any queue may give the next victim, but only
+// the hits that saved one. A few hot keys must not make idle pages look useful.
+func (*policyQueues) coldPart(c *Cache, k *class) (items, hits int64) {
+	for _, s := range c.sessions {
+		hits += s.savingHits[k.chunks.ID].Load()
+	}
+	return k.items() - k.guests(), hits
+}
