@@ -37,7 +37,8 @@ func newServeCommand() *cobra.Command {
 		Use:   "serve [memcached flags]",
 		Short: "Run a memcached-compatible cache on real sockets",
 		Long: `Serve runs the cache on real sockets, with memcached's flags and protocols, until
-SIGINT or SIGTERM. Started under the name memcached, slablab is this command.`,
+SIGINT, SIGTERM or SIGUSR1. With -e, SIGUSR1 keeps the cache for the next start.
+Started under the name memcached, slablab is this command.`,
 		Example: `  slablab serve -l 127.0.0.1 -m 1024
   slablab serve --config /etc/memcached.conf --metrics-addr 127.0.0.1:9150
   slablab serve -l 127.0.0.1 --record today.trace --anonymize`,
@@ -90,7 +91,7 @@ func (c *serveCommand) run() error {
 		return process.Detach()
 	}
 	signal.Ignore(syscall.SIGHUP, syscall.SIGPIPE)
-	ctx, stop := signal.NotifyContext(c.Context(), syscall.SIGUSR1)
+	ctx, stop := untilGracefulStop(c.Context())
 	defer stop()
 
 	srv, err := live.New(config)
@@ -120,6 +121,16 @@ func (c *serveCommand) run() error {
 	return err
 }
 
+var errGracefulStop = errors.New("SIGUSR1")
+
+// untilGracefulStop returns a context that SIGUSR1 ends, with the cause errGracefulStop.
+func untilGracefulStop(parent context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancelCause(parent)
+	signalled, stop := signal.NotifyContext(context.Background(), syscall.SIGUSR1)
+	context.AfterFunc(signalled, func() { cancel(errGracefulStop) })
+	return ctx, stop
+}
+
 func (c *serveCommand) serve(ctx context.Context, srv *live.Server, config server.Config) error {
 	instruments, err := c.instruments.open(srv, config)
 	if err != nil {
@@ -131,6 +142,10 @@ func (c *serveCommand) serve(ctx context.Context, srv *live.Server, config serve
 	}
 	if err = c.announce(srv); err == nil {
 		instruments.run(ctx)
+	}
+	// A start that fails this late has used the saved cache up, and so saves it again.
+	if err != nil || errors.Is(context.Cause(ctx), errGracefulStop) {
+		srv.StopGracefully()
 	}
 	if srv.Stop(); err != nil {
 		return err

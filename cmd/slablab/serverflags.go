@@ -71,7 +71,6 @@ func addLiveServerFlags(cmd *cobra.Command) *serverFlags {
 
 func (sf *serverFlags) add(f server.Flag) {
 	flag := defineServerFlag(sf.set, f)
-	flag.Hidden = f.Long == "memory-file"
 	if f.Long == "extended" {
 		config.MergeLayers(flag)
 	}

@@ -50,11 +50,10 @@ func (a *acceptor) workerOf(queue int) int {
 	return slices.Index(a.queues, queue)
 }
 
-func (a *acceptor) close() {
+func (a *acceptor) closeListeners() {
 	for _, l := range a.listeners {
 		sys.Close(l.fd)
 	}
-	a.poller.Close()
 }
 
 // A listener is an engine.Listener.

@@ -23,7 +23,7 @@ type tlsCounters struct {
 func (s *Server) host() client.Host {
 	host := client.Host{
 		Process:      stats.Process{PID: os.Getpid(), CPUMicros: sys.CPUMicros},
-		Shutdown:     func(bool) { s.beginStop() }, // every stop is graceful
+		Shutdown:     s.shutdown,
 		Authenticate: s.credentials.Check,
 		Log:          func(line string) { s.log.Print(line) },
 	}
@@ -35,6 +35,13 @@ func (s *Server) host() client.Host {
 		host.RefreshCerts, host.MoreLines = s.refreshCertificates, s.tlsLines
 	}
 	return host
+}
+
+func (s *Server) shutdown(graceful bool) {
+	if graceful {
+		s.graceful.Store(true)
+	}
+	s.beginStop()
 }
 
 func (s *Server) refreshCertificates() error {

@@ -26,13 +26,16 @@ import (
 // workers and the background tasks that may be napping at once.
 const spareProcessors = 2
 
-// Listen opens the sockets; clients wait in their queues until Serve. Even if it
-// fails, the server must be closed.
+// Listen locks the file of -e and opens the sockets; clients wait in their queues
+// until Serve. Even if it fails, the server must be closed.
 func (s *Server) Listen() (err error) {
 	if s.acceptor != nil {
 		return errors.New("live: Listen was called twice")
 	}
 	if s.acceptor, err = newAcceptor(s); err != nil {
+		return err
+	}
+	if err := s.openMemoryFile(); err != nil {
 		return err
 	}
 	for task := range s.settings.Threads {
@@ -47,16 +50,17 @@ func (s *Server) Listen() (err error) {
 	return err
 }
 
-// Serve starts the server's goroutines, and returns.
+// Serve loads the cache that -e has saved, starts the server's goroutines, and returns.
 func (s *Server) Serve(options Options) error {
 	if !s.listening || s.engine != nil {
 		return errors.New("live: Serve must be called once, after Listen")
 	}
 	s.started, s.dedicated = time.Now(), options.Dedicated
 	s.log = log.New(cmp.Or[io.Writer](options.Log, os.Stderr), "", 0)
-	if err := s.buildEngine(options.Observers); err != nil {
+	if err := s.startEngine(options.Observers); err != nil {
 		return err
 	}
+	s.attachTasks()
 	if needed := len(s.workers) + len(s.sleepers) + spareProcessors; s.dedicated && runtime.GOMAXPROCS(0) < needed {
 		runtime.GOMAXPROCS(needed)
 	}
@@ -85,9 +89,11 @@ func (s *Server) buildEngine(observers []server.Observer) (err error) {
 	for _, l := range s.acceptor.listeners {
 		rt.Listeners = append(rt.Listeners, l)
 	}
-	if s.engine, err = engine.New(s.settings, rt); err != nil {
-		return err
-	}
+	s.engine, err = engine.New(s.settings, rt)
+	return err
+}
+
+func (s *Server) attachTasks() {
 	for task := s.engine.Dispatcher() + 1; task < s.engine.Tasks(); task++ {
 		s.sleepers = append(s.sleepers, newSleeper(s, task))
 	}
@@ -96,7 +102,6 @@ func (s *Server) buildEngine(observers []server.Observer) (err error) {
 			s.engine.AddDatagramSocket(w.task, socket)
 		}
 	}
-	return nil
 }
 
 // bind opens every listening socket.
@@ -163,18 +168,26 @@ func describe(transport string, address netip.AddrPort) string {
 	return string(address.AppendTo(append(text, ':')))
 }
 
-// release frees whatever Listen and Serve have made.
-func (s *Server) release() {
+// release saves the cache if it is to, and frees whatever Listen and Serve have made.
+func (s *Server) release() (err error) {
+	if s.acceptor != nil {
+		s.acceptor.closeListeners() // so that clients do not wait in their queues during the save
+	}
 	if s.engine != nil {
+		err = s.save()
 		s.engine.Close()
 	}
 	for _, w := range s.workers {
 		w.close()
 	}
 	if s.acceptor != nil {
-		s.acceptor.close()
+		s.acceptor.poller.Close()
 	}
 	if path := s.settings.UnixSocket; path != "" && len(s.addresses) > 0 {
 		_ = os.Remove(path) // a later server replaces a stale socket
 	}
+	if s.memoryFile != nil {
+		err = errors.Join(err, s.memoryFile.Close())
+	}
+	return err
 }

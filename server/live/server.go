@@ -17,6 +17,7 @@ import (
 	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/server/internal/engine"
 	"github.com/slablab/slablab/server/internal/settings"
+	"github.com/slablab/slablab/server/live/internal/memoryfile"
 	"github.com/slablab/slablab/server/live/internal/secure"
 )
 
@@ -29,6 +30,7 @@ type Server struct {
 	certificates *secure.Certificates // nil without -Z
 	credentials  secure.Credentials
 	tls          tlsCounters
+	memoryFile   *memoryfile.File // nil without -e
 	log          *log.Logger
 
 	listening bool
@@ -43,6 +45,7 @@ type Server struct {
 
 	tasks    sync.WaitGroup
 	stopping atomic.Bool
+	graceful atomic.Bool
 	done     chan struct{}
 
 	mu     sync.RWMutex // readers use the engine; Close frees it
@@ -55,7 +58,7 @@ type Options struct {
 	// Observers receive the server's events. One that is also a TurnObserver
 	// hears the end of each turn.
 	Observers []server.Observer
-	// Log receives what -v and -vv print. If nil, that is standard error.
+	// Log receives what -v, -vv and -e print. If nil, that is standard error.
 	Log io.Writer
 	// Dedicated says that the process exists for this server. It raises
 	// GOMAXPROCS so that busy tasks can wait without handing their threads back
@@ -190,7 +193,8 @@ func (s *Server) beginStop() {
 }
 
 // Close stops the server, ends its connections and frees its sockets and memory.
-// It fails if the system ever refused memory that -m allowed.
+// It fails if the system ever refused memory that -m allowed, or if the cache was
+// to be saved and could not be.
 func (s *Server) Close() (err error) {
 	s.Stop()
 	s.mu.Lock()
@@ -199,7 +203,7 @@ func (s *Server) Close() (err error) {
 		err = s.engine.Err()
 	}
 	if !s.closed {
-		s.release()
+		err = errors.Join(err, s.release())
 	}
 	s.listening, s.open, s.closed = false, false, true
 	return err

@@ -84,7 +84,8 @@ var Flags = []Flag{
 		switchTo(func(s *Settings) *bool { return &s.LockMemory }, true)},
 	{"r", "enable-coredumps", "", "raise the core file limit, and dump core on a crash", true, false,
 		switchTo(func(s *Settings) *bool { return &s.CoreDumps }, true)},
-	{"e", "memory-file", "file", "not implemented", true, false, text(func(s *Settings) *string { return &s.MemoryFile })},
+	{"e", "memory-file", "file", "save the cache here on SIGUSR1, and load it at the next start", true, false,
+		text(func(s *Settings) *string { return &s.MemoryFile })},
 	{"v", "verbose", "", "log more; -vv also prints the class table and every command", true, true, value{
 		set: func(s *Settings, _ string) error { s.Verbosity++; return nil },
 		get: func(s *Settings) []string { return make([]string, s.Verbosity) },

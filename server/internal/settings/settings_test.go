@@ -104,7 +104,7 @@ func TestAFlagAndItsValueMayBeOneWord(t *testing.T) {
 }
 
 func TestOnlyALiveServerRefusesWhatAReplayCanIgnore(t *testing.T) {
-	for _, line := range []string{"-e /tmp/cache", "-o drop_privileges", "-o ssl_kernel_tls", "-o ssl_keyformat=DER", "-o sock_cookie_id=7"} {
+	for _, line := range []string{"-o drop_privileges", "-o ssl_kernel_tls", "-o ssl_keyformat=DER", "-o sock_cookie_id=7"} {
 		name, _, _ := strings.Cut(line, "=")
 		if err := mustParse(t, line).Servable(); err == nil || !strings.HasPrefix(err.Error(), name) {
 			t.Errorf("%s: got %v", line, err)

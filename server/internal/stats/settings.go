@@ -48,7 +48,7 @@ func (p *page) settings() {
 	p.value("inline_ascii_response", "no")
 	p.tlsSettings()
 	p.value("num_napi_ids", s.NAPIIDs)
-	p.value("memory_file", "(null)")
+	p.value("memory_file", cmp.Or(s.MemoryFile, "(null)"))
 	if s.Release == settings.Release1645 {
 		p.value("client_flags_size", 4)
 	}

@@ -100,7 +100,7 @@ func memoryLimit(c *client.Client, w words) {
 		c.Reply("MEMLIMIT_TOO_SMALL cannot set maxbytes to less than 8m")
 	case mebibytes > maxMebibytes:
 		c.Reply("MEMLIMIT_ADJUST_FAILED input value is megabytes not bytes")
-	case c.Cache.SetMemoryLimit(int64(mebibytes) << 20):
+	case c.Settings.MemoryFile == "" && c.Cache.SetMemoryLimit(int64(mebibytes)<<20): // the next start must find -m's pages
 		c.Reply("OK")
 	default:
 		c.Reply("MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust")
