@@ -73,6 +73,9 @@ func TestTheCoreIsPure(t *testing.T) {
 			t.Fatal(err)
 		}
 		for _, name := range append(pkg.GoFiles, pkg.IgnoredGoFiles...) {
+			if strings.HasSuffix(name, "_test.go") { // a test with a build tag
+				continue
+			}
 			found, imports := impurities(filepath.Join(dir, name), nil)
 			for _, impurity := range found {
 				t.Error(impurity)
