@@ -40,9 +40,13 @@ func TestNoItemOutlivesAFlush(t *testing.T) {
 			r.setWithCAS("hit", cas)
 			r.set("newer", 0)
 			r.advance(10 * second)
+			for _, key := range []string{"hit", "hit", "newer", "newer"} {
+				r.get(key)
+			}
+			r.c.maintainer.applyBumps()
+			r.c.Step(Clock, r.now+5*second)
 			r.get("hit")
-			r.get("hit")
-			r.advance(100 * millisecond)
+			equal(t, "its time", r.peek("hit").Time, r.c.Now())
 			r.Flush(0)
 			if r.get("hit") != nil {
 				t.Errorf("%q: an item stored with CAS %d outlives the flush", flags, cas)

@@ -231,8 +231,10 @@ func TestAHotKeyDoesNotHoldIdlePages(t *testing.T) {
 			r.fill("a", 7*perPage, 1000)
 			random := rand.New(rand.NewPCG(1, 1))
 			for range 60 {
+				for range 2000 {
+					r.get("a000000")
+				}
 				for range 100 {
-					r.get(keyOf("a", 0))
 					if key := keyOf("b", random.IntN(100)); r.get(key) == nil {
 						r.set(key, 90_000)
 					}
