@@ -81,7 +81,7 @@ func TestNoOptimalTableIsStrainedByGrowth(t *testing.T) {
 	// The class with most of the bytes has few of the items, and a stray lies just above it.
 	few := Resident([]Size{{100, 1_000_000}, {16_000, 20_000}, {16_900, 10}}, 1<<30, PageBytes, halfPage)
 	if table := append(few.Optimal(16*PageBytes), halfPage); !slices.ContainsFunc(table, func(size int) bool { return size >= 17_600 && size < 20_000 }) {
-		t.Errorf("%v has no room above 16,000", table)
+		t.Fatalf("%v has no room above 16,000", table)
 	}
 	rapid.Check(t, func(t *rapid.T) {
 		const chunkMaxBytes = 4 << 10
