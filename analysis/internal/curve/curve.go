@@ -13,8 +13,9 @@ import (
 // percents run from a quarter to four times, in nearly equal ratios.
 var percents = []int64{25, 33, 42, 50, 60, 70, 85, 100, 120, 140, 170, 200, 240, 280, 335, 400}
 
-// mostShare keeps sixteen direct replays within the cost of two on the full path.
-const mostShare = 0.25
+// The first of these shares keeps sixteen direct replays within the cost of two on
+// the full path. A trace with too few keys for it gets the second, or no sample.
+var cheapShares = []float64{0.1, 0.25}
 
 // Around returns sixteen sizes from a quarter of memoryBytes to four times it,
 // itself among them. Each is whole MiB, so a tiny cache has fewer.
@@ -30,8 +31,10 @@ func Around(memoryBytes int64) (sizes []int64) {
 // their ranges say.
 func Over(ctx context.Context, b *batch.Batch, config server.Config, memorySizes []int64) ([]results.CurvePoint, error) {
 	effort := b.Screening(config.MemoryBytes())
-	if effort.Share() > mostShare && b.IsWorthSampling(mostShare, config.MemoryBytes()) {
-		effort.Sample = mostShare
+	for _, share := range cheapShares {
+		if effort.Share() > share && b.IsWorthSampling(share, config.MemoryBytes()) {
+			effort.Sample = share
+		}
 	}
 	return With(ctx, b, effort, config, memorySizes)
 }

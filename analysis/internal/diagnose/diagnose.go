@@ -139,12 +139,15 @@ func (e Evidence) neverFilled() *results.Diagnosis {
 	if e.Memory.UnallocatedBytes+e.Memory.PoolBytes == 0 || e.Evictions+e.FailedStores > 0 || e.isColdStart() {
 		return nil
 	}
-	return &results.Diagnosis{
+	d := &results.Diagnosis{
 		Kind: kindNeverFilled, Warning: true, Title: "The cache never filled",
 		Detail: fmt.Sprintf("Its classes hold %s of %s and evicted nothing, so no miss here is for lack of memory, and slab settings cannot change the miss ratio.",
 			phrase.Size(e.LimitMaxbytes-e.Memory.UnallocatedBytes-e.Memory.PoolBytes), phrase.Size(e.LimitMaxbytes)),
-		Advice: "Use a longer trace or a smaller -m.",
 	}
+	if e.Start == nil { // a snapshot has the server's whole history behind it
+		d.Advice = "Use a longer trace or a smaller -m."
+	}
+	return d
 }
 
 // classGap finds a class over twice the size of the one before, which the user
