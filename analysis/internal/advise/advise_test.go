@@ -119,7 +119,7 @@ func TestVerdicts(t *testing.T) {
 		"reads by gat":      {busy(snugBytes), func(s *scene) { s.window = &Window{TouchHits: reads / 2, TouchMisses: reads / 2} }, results.VerdictKeep, "Leave"},
 		"no outcomes":       {busy(looseBytes), func(s *scene) { s.window = nil }, results.VerdictWithheld, "cannot be checked"},
 		"flash":             {busy(looseBytes), func(s *scene) { s.general = map[string]string{"extstore_limit_maxbytes": "1"} }, results.VerdictWithheld, "extstore"},
-		"contents, loose":   {busy(looseBytes), func(s *scene) { s.reads = 0 }, results.VerdictChange, "instead of 33 MiB"},
+		"contents, loose":   {busy(looseBytes), func(s *scene) { s.reads = 0 }, results.VerdictChange, "instead of 32 MiB"},
 		"contents, snug":    {busy(snugBytes), func(s *scene) { s.reads = 0 }, results.VerdictKeep, "No safe classes"},
 		"contents, no need": {busy(looseBytes), func(s *scene) { s.reads, s.evicted = 0, 0 }, results.VerdictKeep, "evicted nothing"},
 		"few reads":         {busy(looseBytes), func(s *scene) { s.reads = 100 }, results.VerdictChange, "gain in misses is not known"},

@@ -55,6 +55,7 @@ func (a *adviser) adviseFromContents() error {
 	}
 	today, then := cost(a.current, layout.PageBytes/2), cost(best, layout.PageBytes/2)
 	saving := 1 - float64(then)/float64(today)
+	today = min(today, a.advice.Memory.TotalBytes()) // a full cache has no half-empty pages
 	packing := fmt.Sprintf("hold the same items in %s instead of %s", wholeMiB(then), wholeMiB(today))
 	switch {
 	case gap != "" && len(configs) > 0:
