@@ -1,3 +1,4 @@
 // Package checks holds the tests that read the whole repository: which package
-// may import which, and that the released Go API is still there.
+// may import which, that the released Go API is still there, and that the
+// manual's links lead somewhere.
 package checks

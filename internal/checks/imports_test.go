@@ -48,17 +48,28 @@ type edge struct{ file, imported string }
 func (e edge) importer() string { return path.Dir(e.file) }
 func (e edge) isTest() bool     { return strings.HasSuffix(e.file, "_test.go") }
 
+// walkSources visits the project's files, less test data and what make leaves.
+func walkSources(tree fs.FS, visit func(name string) error) error {
+	built := []string{"bin", "dist", "out", "slablab-results", "notebooks/data"}
+	return fs.WalkDir(tree, ".", func(name string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil:
+			return err
+		case entry.Type().IsRegular():
+			return visit(name)
+		case entry.IsDir() && name != "." && (entry.Name() == "testdata" || entry.Name()[0] == '.' || slices.Contains(built, name)):
+			return fs.SkipDir
+		}
+		return nil
+	})
+}
+
 // readImports parses the files of every system, whatever their build tags.
 func readImports(t *testing.T) []edge {
 	t.Helper()
 	var edges []edge
-	err := fs.WalkDir(os.DirFS(root), ".", func(name string, entry fs.DirEntry, err error) error {
-		switch {
-		case err != nil:
-			return err
-		case entry.IsDir() && name != "." && (entry.Name() == "testdata" || entry.Name()[0] == '.'):
-			return fs.SkipDir
-		case path.Ext(name) != ".go":
+	err := walkSources(os.DirFS(root), func(name string) error {
+		if path.Ext(name) != ".go" {
 			return nil
 		}
 		file, err := parser.ParseFile(token.NewFileSet(), path.Join(root, name), nil, parser.ImportsOnly)
