@@ -24,8 +24,9 @@ func digests(t *testing.T) string {
 		run := replay(t, mixed, sim.Options{Server: config(strings.Fields("-m 8 " + flags)...), Seed: 3})
 		fmt.Fprintln(&text, "digest", flags, run.Digest)
 	}
-	run := replay(t, generate("lognormal", 40_000), sim.Options{Server: config("-m", "10"), Sample: 0.3, Profile: sim.DefaultProfile()})
-	fmt.Fprintln(&text, "digest sampled", run.Digest, run.MissRatio())
+	run := replay(t, generate("lognormal", 40_000), sim.Options{Server: config("-m", "10"), Sample: 0.03, Profile: sim.DefaultProfile()})
+	low, high := run.MissRatioRange()
+	fmt.Fprintln(&text, "digest sampled", run.Digest, run.MissRatio(), low, high)
 	return text.String()
 }
 
