@@ -94,8 +94,13 @@ func (w *world) play(ctx context.Context, commands []play.Command, weights []sam
 				continue
 			}
 		}
-		w.offer(command, weight)
+		if w.direct != nil {
+			w.serveDirectly(command, weight)
+		} else {
+			w.offer(command, weight)
+		}
 	}
+	w.checkHealth(ctx)
 }
 
 // offer sends a command as soon as the server may have it.

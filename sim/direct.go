@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"context"
 	"math"
 
 	"github.com/slablab/slablab/server"
@@ -43,32 +42,17 @@ func newDirectClient(workers int) *directClient {
 	return d
 }
 
-// playDirectly serves each command, and its fill, at the moment of its row. No
-// time passes in a request, so the background tasks run only between rows.
-func (w *world) playDirectly(ctx context.Context, commands []play.Command, weights []sample.Weight) {
-	var weight sample.Weight
-	for i := 0; i < len(commands) && w.err == nil; i++ {
-		if i%prefetchRows == 0 {
-			w.prefetch(commands[i:])
-		}
-		c := &commands[i]
-		if !c.Continues && !w.slipTo(c.TimeNanos) {
-			w.approach(ctx, c.TimeNanos)
-		}
-		if weights != nil {
-			if weight = weights[i]; w.sampling.leavesOut(weight) {
-				continue
-			}
-		}
-		found := w.serve(c, weight.IsExtra, false) == server.Found
-		if weights != nil {
-			w.sampling.estimate.Add(weight, found)
-		}
-		if c.Refills && !found {
-			fill := *c
-			fill.BecomeFill()
-			w.serve(&fill, weight.IsExtra, true)
-		}
+// serveDirectly serves a command, and its fill, at once. No time passes in a
+// request, so the background tasks run only between rows.
+func (w *world) serveDirectly(c *play.Command, weight sample.Weight) {
+	found := w.serve(c, weight.IsExtra, false) == server.Found
+	if w.sampling != nil {
+		w.sampling.estimate.Add(weight, found)
+	}
+	if c.Refills && !found {
+		fill := *c
+		fill.BecomeFill()
+		w.serve(&fill, weight.IsExtra, true)
 	}
 }
 

@@ -130,12 +130,7 @@ func (w *world) playAll(ctx context.Context, batches *readahead.Reader[batch]) e
 		if w.sampling != nil {
 			commands, weights = w.sampling.script.Plan(b.sifted)
 		}
-		if w.direct != nil {
-			w.playDirectly(ctx, commands, weights)
-		} else {
-			w.play(ctx, commands, weights)
-		}
-		w.checkHealth(ctx)
+		w.play(ctx, commands, weights)
 	}
 	return w.err
 }
