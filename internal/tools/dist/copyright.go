@@ -43,11 +43,25 @@ func copyright(goos, goarch string) ([]byte, error) {
 			return nil, err
 		}
 		if len(terms) == 0 {
+			terms = termsInReadme(dir)
+		}
+		if len(terms) == 0 {
 			return nil, fmt.Errorf("%s has no licence file in %s, so it cannot be passed on", name, dir)
 		}
 		text = fmt.Appendf(text, "\n======== %s\n\n%s", name, terms)
 	}
 	return text, nil
+}
+
+var licenceHeading = regexp.MustCompile(`(?m)^#* *MIT License *$`)
+
+// termsInReadme is for a module that ends its README with its licence.
+func termsInReadme(dir string) []byte {
+	readme, _ := os.ReadFile(filepath.Join(dir, "README.md")) // without one there are no terms
+	if at := licenceHeading.FindIndex(readme); at != nil {
+		return readme[at[0]:]
+	}
+	return nil
 }
 
 func notices(dir string) ([]byte, error) {
