@@ -49,7 +49,7 @@ ratio, where the memory went, and what went wrong. Latency is modelled.`,
 			return err
 		}
 		return pf.show(summary, summary.Diagnoses, func(screen display.Screen) {
-			screen.Replay(summary, options.Out, analysis.CommandLine(options.Replay.Server))
+			screen.Replay(summary, options.Out, sf.withUnused(analysis.CommandLine(options.Replay.Server)))
 		})
 	}
 	return cmd

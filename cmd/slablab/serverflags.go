@@ -2,7 +2,9 @@ package main
 
 import (
 	"slices"
+	"strings"
 
+	"al.essio.dev/pkg/shellescape"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
@@ -112,6 +114,31 @@ func (sf *serverFlags) words(except ...string) []string {
 		}
 	}
 	return words
+}
+
+// unusedWords returns the given flags about sockets and the process. They have
+// their short names, since --port may mean something else to the command.
+func (sf *serverFlags) unusedWords() (words []string) {
+	for _, f := range server.ConfigFlags() {
+		if !f.LiveOnly {
+			continue
+		}
+		name := spelling(f)
+		f.Long = unusedPrefix + f.Long
+		for _, word := range (&serverFlags{set: sf.set, flags: []server.Flag{f}}).words() {
+			if word == "--"+f.Long {
+				word = name
+			}
+			words = append(words, word)
+		}
+	}
+	return words
+}
+
+// withUnused adds unusedWords to a command line for the user to run: one that
+// lost its -l would open the cache to the network.
+func (sf *serverFlags) withUnused(commandLine string) string {
+	return strings.TrimSpace(commandLine + " " + shellescape.QuoteCommand(sf.unusedWords()))
 }
 
 // maxVerbosity bounds --verbose=N; nothing changes beyond 3.

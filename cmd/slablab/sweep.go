@@ -67,7 +67,13 @@ Run the same command again to resume an interrupted sweep.`,
 			return err
 		}
 		warnOfConfigs(cmd, configsOf(sweep)...)
-		return bf.show(sweep, sweep.Diagnoses, func(screen display.Screen) { screen.Sweep(sweep, bf.reportPath()) })
+		return bf.show(sweep, sweep.Diagnoses, func(screen display.Screen) {
+			for i := range sweep.Groups {
+				advice := &sweep.Groups[i].Recommendation
+				advice.CommandLine = grid.fixed.withUnused(advice.CommandLine)
+			}
+			screen.Sweep(sweep, bf.reportPath())
+		})
 	}
 	return cmd
 }

@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -62,20 +61,9 @@ On a long trace it works from samples of the keys, and says which.`,
 // A replay has no use for them, but a command line that lost its -l would open
 // the cache to the network.
 func wordsToKeep(cmd *cobra.Command, sf *serverFlags) []string {
-	unused := serverFlags{set: sf.set}
-	for _, f := range server.ConfigFlags() {
-		if f.LiveOnly {
-			f.Long = unusedPrefix + f.Long
-			unused.flags = append(unused.flags, f)
-		}
-	}
-	words := slices.Concat(sf.words(), unused.words())
-	for i, word := range words {
-		if name, isUnused := strings.CutPrefix(word, "--"+unusedPrefix); isUnused {
-			words[i] = "--" + name
-		}
-	}
-	if _, err := server.ParseConfig(words...); err != nil && len(unused.words()) > 0 {
+	unused := sf.unusedWords()
+	words := slices.Concat(sf.words(), unused)
+	if _, err := server.ParseConfig(words...); err != nil && len(unused) > 0 {
 		if _, others := sf.config(); others == nil {
 			warnf(cmd, "the command line will lack your flags about sockets and the process, so add them back: %v", err)
 			return sf.words()
