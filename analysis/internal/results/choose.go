@@ -62,7 +62,7 @@ func PassedOver(ranking []Setting, chosen Setting) string {
 		switch lead := chosen.MissRatio.Mean - s.MissRatio.Mean; {
 		case lead <= 0 || s.Is(baseline) || s.ServeOnly && !baseline.ServeOnly:
 		case s.Risk != "":
-			risky = cmp.Or(risky, fmt.Sprintf(" %s would miss %s less, but %s.", s.Label, phrase.Points(lead), s.Risk))
+			risky = cmp.Or(risky, fmt.Sprintf(" %s would miss %s less, but %s.", s.Label, phrase.Points(lead), s.Risk)+OverdraftNote(s, baseline))
 		case s.EqualMemory != nil:
 			overdrawn = cmp.Or(overdrawn, fmt.Sprintf(" %s ranks higher only by holding %d pages; %s miss %s with as many.",
 				s.Label, s.TotalPages, BaselineName(baseline), phrase.Percent(s.EqualMemory.MissRatio.Mean)))
@@ -78,6 +78,15 @@ func OverdraftNote(s, baseline Setting) string {
 	}
 	return fmt.Sprintf(" Its classes take %d pages to their %d; with as many, %s miss %s.",
 		s.TotalPages, baseline.TotalPages, BaselineName(baseline), phrase.Percent(s.EqualMemory.MissRatio.Mean))
+}
+
+// UnsafeOverdraftNote says that a baseline which is given up for safety misses
+// less with the help of more pages, or is empty.
+func UnsafeOverdraftNote(chosen, baseline Setting) string {
+	if baseline.MissRatio.Mean >= chosen.MissRatio.Mean || baseline.TotalPages <= chosen.TotalPages {
+		return ""
+	}
+	return fmt.Sprintf(" They also hold more memory: %d pages against %d.", baseline.TotalPages, chosen.TotalPages)
 }
 
 // SampleNote says that an answer rests on a sample of the keys, or is empty.

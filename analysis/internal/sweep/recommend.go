@@ -32,7 +32,7 @@ func recommendIn(ranking []results.Setting, caveat string, sample float64) resul
 			results.OverdraftNote(chosen, baseline) + tieWith(chosen, ranking)
 	case !chosen.Is(baseline):
 		verdict = fmt.Sprintf("use %s, for safety and not for gain: %s of reads miss against %s, but with %s %s.",
-			chosen.Label, ratio, phrase.Percent(baseline.MissRatio.Mean), name, baseline.Risk)
+			chosen.Label, ratio, phrase.Percent(baseline.MissRatio.Mean), name, baseline.Risk) + results.UnsafeOverdraftNote(chosen, baseline)
 	case len(ranking) == 1:
 		verdict = fmt.Sprintf("with %s: %s of reads miss.", name, ratio)
 	case passedOver != "":

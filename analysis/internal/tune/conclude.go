@@ -38,7 +38,8 @@ func (t *tuner) sentence(objection string) (sentence string) {
 			where, phrase.Comparison(r.MissRatio, r.BaselineMissRatio), baseline)
 	case results.SameConfig(t.chosen, t.winner):
 		sentence = fmt.Sprintf("Use these settings on %s, for safety and not for gain: %s of reads miss against %s, but with %s %s.",
-			where, phrase.Percent(r.MissRatio), phrase.Percent(r.BaselineMissRatio), baseline, r.Baseline.Risk)
+			where, phrase.Percent(r.MissRatio), phrase.Percent(r.BaselineMissRatio), baseline, r.Baseline.Risk) +
+			results.UnsafeOverdraftNote(r.Best, r.Baseline)
 	default:
 		sentence = fmt.Sprintf("Nothing beats %s at -m %d, where %s of reads miss. The best other setting, %s, %s.",
 			baseline, r.MemoryBytes/results.MiB, phrase.Percent(r.MissRatio), r.Best.Label, objection)
