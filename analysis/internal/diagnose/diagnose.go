@@ -100,10 +100,14 @@ func (e Evidence) noReads() *results.Diagnosis {
 	if e.GetHits+e.GetMisses > 0 {
 		return nil
 	}
-	return &results.Diagnosis{
+	d := &results.Diagnosis{
 		Kind: kindNoReads, Warning: true, Title: "No reads were counted",
 		Detail: "Without reads there is no miss ratio; the figures for memory and evictions still hold.",
 	}
+	if e.Sample > 0 {
+		d.Detail, d.Advice = "None of the sampled keys was read.", "If the trace has reads, raise --sample or leave it out."
+	}
+	return d
 }
 
 func (e Evidence) noRefill() *results.Diagnosis {

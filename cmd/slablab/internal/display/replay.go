@@ -30,7 +30,7 @@ func (s Screen) Replay(run *analysis.Summary, outDir, commandLine string) {
 	facts.addRecorded(run.RecordedMissRatio, run.BeganCold())
 	facts.add("Evictions", departureLine(run))
 	facts.add("Items", fmt.Sprintf("%s at the end, in %s", count(run.CurrItems), counted(run.TotalPages, "page")))
-	if l := run.Latency; !run.Direct {
+	if l := run.Latency; !run.Direct && l.MaxNanos > 0 {
 		facts.add("Latency", fmt.Sprintf("modelled: p50 %s, p90 %s, p99 %s, p99.9 %s",
 			latency(l.P50Nanos), latency(l.P90Nanos), latency(l.P99Nanos), latency(l.P999Nanos)))
 	}
@@ -94,6 +94,8 @@ func fillLine(run *analysis.Summary) string {
 func missLine(run *analysis.Summary) string {
 	reads := run.GetHits + run.GetMisses
 	switch {
+	case reads == 0 && run.Sample > 0:
+		return "not known: the sample holds no reads"
 	case reads == 0:
 		return "none: there were no reads"
 	case run.MissRatioRange != nil && run.Sample > 0:
