@@ -67,3 +67,18 @@ func TestResidentsExpireCountAndComeInPieces(t *testing.T) {
 		}
 	}
 }
+
+func TestTheAutomoverOfAFullStartDoesNotWaitForItsWindow(t *testing.T) {
+	start := &sim.Start{Residents: func(yield func(*server.Resident) bool) {
+		for i := 0; yield(&server.Resident{Key: fmt.Append(nil, "old", i), ValueBytes: 1000, AgeSeconds: 3600}); i++ {
+		}
+	}}
+	rows := make([]traces.Request, 10_000)
+	for i := range rows {
+		rows[i] = traces.Request{TimeNanos: int64(i) * 1e6, Op: traces.Set, Key: fmt.Append(nil, "new", i), ValueBytes: 5000}
+	}
+	result := must(sim.Replay(t.Context(), traces.FromSlice(rows), sim.Options{Server: config("-m", "8"), Start: start, Direct: true}))
+	if result.PageMoves < 3 {
+		t.Errorf("in 10 s a starved class got %d pages from one that is idle", result.PageMoves)
+	}
+}

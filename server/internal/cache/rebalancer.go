@@ -88,6 +88,13 @@ func (r *rebalancer) keepAutomoveTuned() {
 	}
 }
 
+// resume forgets the samples of the empty cache, which is about to be restored.
+func (r *rebalancer) resume() {
+	r.automove = nil
+	r.keepAutomoveTuned()
+	r.automove.Resume()
+}
+
 func (r *rebalancer) usesAutomove() bool { return !r.off && r.custom == nil }
 
 // onEviction is automove 2. It is called by workers, under a class lock.

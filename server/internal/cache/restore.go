@@ -34,6 +34,7 @@ type Resident struct {
 // first, for as long as that takes no eviction. No task may be running.
 func (c *Cache) Restore(pages []int, residents func(yield func(*Resident) bool)) (restored int) {
 	c.clock.makePast(pastSeconds)
+	c.rebalancer.resume()
 	c.grantPages(c.leaveRoomForBudget(pages))
 	s := c.taskSession(Mover)
 	items := s.allocateResidents(residents)

@@ -15,6 +15,8 @@ type Automove struct {
 	window           int
 	poolOnlyWhenFull bool
 
+	// resumed says that the server has run for a while, though no sample has been taken.
+	resumed bool
 	samples int
 	classes []classHistory
 }
@@ -37,6 +39,13 @@ type classHistory struct {
 func NewAutomove(window int, ageRatio float64, poolOnlyWhenFull bool) *Automove {
 	return &Automove{window: window, ageRatio: ageRatio, poolOnlyWhenFull: poolOnlyWhenFull}
 }
+
+// leastResumedSamples stand for a whole window after Resume.
+const leastResumedSamples = 4
+
+// Resume is for a cache that starts full, in place of a server whose window was
+// full too. It judges by the samples that it has, and does not wait for a window of them.
+func (a *Automove) Resume() { a.resumed = true }
 
 // Rebase makes the next sample measure its changes from this snapshot.
 func (a *Automove) Rebase(s *policy.Snapshot) {
@@ -67,14 +76,14 @@ func (a *Automove) Decide(s *policy.Snapshot) (policy.Move, bool) {
 			return policy.Move{From: class.ID, To: policy.Pool}, true
 		}
 	}
-	if a.samples <= a.window || evictions == 0 {
+	if ready := a.samples > a.window || a.resumed && a.samples >= leastResumedSamples; !ready || evictions == 0 {
 		return policy.Move{}, false
 	}
 	return a.balanceAges(s, slot)
 }
 
 func (a *Automove) balanceAges(s *policy.Snapshot, slot int) (policy.Move, bool) {
-	window := int64(a.window)
+	window := int64(min(a.window, a.samples))
 	var move policy.Move
 	var donorAge, receiverAge int64
 	for i := range s.Classes {
