@@ -131,6 +131,27 @@ func TestRefillsAreRecoveredExactly(t *testing.T) {
 	})
 }
 
+func TestReadsOfAShortBinaryKeyAreNotTakenForStores(t *testing.T) {
+	eachRelease(t, func(t *testing.T, start func(...string) *peer.Server) {
+		server := start()
+		client, err := remote.Dial(t.Context(), server.Address)
+		must(t, err)
+		defer client.Close()
+		const key = "AAEC" // three control bytes, which a trace must lengthen
+		_, err = client.Ask("ms " + key + " 5 b\r\nvalue")
+		must(t, err)
+		o := optionsFor(t, server.Address, Watch)
+		_, err = record(t, o, func() {
+			_, err := client.Ask("mg " + key + " b s")
+			must(t, err)
+		})
+		must(t, err)
+		if got, _ := readTrace(t, o.TracePath); len(got) != 1 || got[0].Op != traces.Get || got[0].ValueBytes != 5 {
+			t.Errorf("got %+v, want one read of 5 bytes", got)
+		}
+	})
+}
+
 func TestOverwritesAndDeletesAreNotCountedAsReads(t *testing.T) {
 	eachRelease(t, func(t *testing.T, start func(...string) *peer.Server) {
 		server := start()

@@ -95,6 +95,7 @@ func (s *readsSource) release(keep int) error {
 		// A worker takes its line's number before its time, and may be held up between them.
 		s.lastNanos = max(s.lastNanos, line.Nanos)
 		lookup := infer.Lookup{Nanos: s.lastNanos, Key: traces.StableKey(line.Key), Client: line.Client, ValueBytes: line.Size, State: infer.Absent}
+		lookup.Padding = uint8(len(lookup.Key) - len(line.Key))
 		switch line.Status {
 		case watchlog.Done:
 			lookup.State = infer.Present

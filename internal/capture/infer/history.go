@@ -114,7 +114,7 @@ func (m *model) toValueSizes(h *history) {
 		if item.state != Present {
 			continue
 		}
-		item.size -= min(item.size, m.overhead+uint32(item.keyBytes))
+		item.size -= min(item.size, m.overhead+uint32(h.lookups[0].keyBytes))
 		// Before 1.6.24 a dump has no flags, and only the room that they take betrays them.
 		if item.flags == 0 && !m.dumpsFlags && slices.ContainsFunc(h.lookups, func(l lookup) bool { return l.found() && l.size+flagBytes == item.size }) {
 			item.flags = 1

@@ -41,6 +41,8 @@ type Lookup struct {
 	Key                []byte
 	Client, ValueBytes uint32
 	State              State
+	// Padding is what Key has gained on the server's own, by being made printable.
+	Padding uint8
 }
 
 // event is a lookup, or an item in a dump.
@@ -57,7 +59,7 @@ type event struct {
 	fetched               bool
 
 	state           State
-	keyBytes, group uint8
+	keyBytes, group uint8 // only a lookup has the first, which is the key's length on the server
 }
 
 const openingOrder, closingOrder = 0, math.MaxUint64
@@ -101,7 +103,7 @@ func (e *Evidence) AddLookup(l *Lookup) error {
 		return err
 	}
 	e.count++
-	return e.add(l.Key, event{order: e.count, nanos: l.Nanos, size: l.ValueBytes, client: l.Client, state: l.State})
+	return e.add(l.Key, event{order: e.count, nanos: l.Nanos, size: l.ValueBytes, client: l.Client, state: l.State, keyBytes: uint8(len(l.Key)) - l.Padding})
 }
 
 // AddOpening takes an item of a dump that ended before the window began.
@@ -120,7 +122,7 @@ func (e *Evidence) addItem(item *snapshot.Item, order uint64, nanos int64) error
 }
 
 func (e *Evidence) add(key []byte, seen event) error {
-	seen.hash, seen.keyBytes, seen.group = xxh3.Hash(key), uint8(len(key)), groupOf(key)
+	seen.hash, seen.group = xxh3.Hash(key), groupOf(key)
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	return e.events.Add(seen)
