@@ -34,6 +34,8 @@ type monitor struct {
 	// ahead is how far the server's clock is ahead of this machine's. Until a tick has been seen, it may be half a second off.
 	ahead  time.Duration
 	ticked bool
+	// gone is kept, since a server that hangs takes two timeouts to be given up.
+	gone error
 }
 
 func newMonitor(ctx context.Context, address string) (m *monitor, err error) {
@@ -84,6 +86,9 @@ func (m *monitor) clock() (ahead time.Duration, ticked bool) {
 func (m *monitor) sample(whole bool) (sample, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if m.gone != nil {
+		return m.latest, m.gone
+	}
 	err := m.refresh(whole)
 	if err != nil { // the connection alone may have been lost
 		if client, dialErr := remote.Dial(context.Background(), m.address); dialErr == nil {
@@ -96,9 +101,9 @@ func (m *monitor) sample(whole bool) (sample, error) {
 		err = errors.New("it stopped answering")
 	}
 	if err != nil {
-		return m.latest, fmt.Errorf("the server at %s vanished: %w", m.address, err)
+		m.gone = fmt.Errorf("the server at %s vanished: %w", m.address, err)
 	}
-	return m.latest, nil
+	return m.latest, m.gone
 }
 
 var errRestarted = errors.New("another has taken its place")
