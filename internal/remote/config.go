@@ -117,7 +117,7 @@ func settingWords(s *Status, patch int) []string {
 	if settings["temp_lru"] == "yes" {
 		option("temporary_ttl", settings["temporary_ttl"])
 	}
-	if s.IsPreallocated() {
+	if s.IsPreallocated() || s.wasPreallocated() {
 		words = append(words, "-L")
 	}
 	return words
@@ -129,6 +129,19 @@ func (s *Status) IsPreallocated() bool {
 	classes := s.Classes()
 	return len(classes) > 1 && s.General.Int("total_items") == 0 &&
 		classes[len(classes)-1].ID == len(classes) && !slices.ContainsFunc(classes, func(c Class) bool { return c.Pages != 1 })
+}
+
+// wasPreallocated detects -L on a server in use: every class has a page, even one that never took a store.
+func (s *Status) wasPreallocated() bool {
+	classes := s.Classes()
+	if len(classes) == 0 || int64(len(classes))*pageBytes > s.Settings.Int("maxbytes") {
+		return false
+	}
+	last := classes[len(classes)-1]
+	return last.ID == len(classes) && int64(last.ChunkBytes) == s.Settings.Int("slab_chunk_max") &&
+		slices.ContainsFunc(classes, func(c Class) bool {
+			return c.Pages == 1 && s.Slabs[fmt.Sprintf("%d:cmd_set", c.ID)] == "0" && s.Slabs[fmt.Sprintf("%d:used_chunks", c.ID)] == "0"
+		})
 }
 
 // FitClasses returns a configuration whose classes are those that the server was

@@ -2,12 +2,14 @@ package remote
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/traces/snapshot"
 )
 
@@ -41,6 +43,37 @@ func TestSettingsAreInferredFromMetadumpText(t *testing.T) {
 		}
 		if err != nil || got != want || len(notes) != 1 {
 			t.Errorf("got %s (%v, %v), want %s", got, notes, err, want)
+		}
+	}
+}
+
+func TestPreallocationIsSeenOnAServerInUse(t *testing.T) {
+	for name, c := range map[string]struct {
+		changes map[string]string
+		mib     int
+		want    bool
+	}{
+		"a page in a class that is unused": {nil, 64, true},
+		"every class was stored to":        {map[string]string{"2:cmd_set": "1"}, 64, false},
+		"it holds the end of a large item": {map[string]string{"2:used_chunks": "1"}, 64, false},
+		"a class has no page":              {map[string]string{"1:total_pages": "0"}, 64, false},
+		"the largest class has none":       {map[string]string{"39:total_pages": "0"}, 64, false},
+		"too little memory for -L":         {nil, 16, false},
+	} {
+		slabs := map[string]string{}
+		for i, size := range (server.Config{}).ChunkSizes() {
+			for stat, value := range map[string]int{"chunk_size": size, "total_pages": 1, "cmd_set": 1, "used_chunks": 0} {
+				slabs[fmt.Sprintf("%d:%s", i+1, stat)] = fmt.Sprint(value)
+			}
+		}
+		slabs["2:cmd_set"] = "0"
+		maps.Copy(slabs, c.changes)
+		config, _, err := SnapshotConfig(&snapshot.File{Header: snapshot.Header{
+			Version: "1.6.18", General: map[string]string{"total_items": "38"}, Slabs: slabs,
+			Settings: map[string]string{"maxbytes": fmt.Sprint(c.mib << 20), "slab_chunk_max": "524288"},
+		}})
+		if err != nil || slices.Contains(config.Flags(), "-L") != c.want {
+			t.Errorf("%s: got %v (%v)", name, config.Flags(), err)
 		}
 	}
 }
