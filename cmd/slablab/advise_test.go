@@ -94,10 +94,11 @@ func TestAdviceFromTheContentsWritesNothingToTheServer(t *testing.T) {
 		t.Errorf("the counters went from %v to %v", before, after)
 	}
 	for words, want := range map[string]string{
-		"advise":                           "name a server with --from",
-		"advise 0 --duration 1m":           "they need --from",
-		"advise .":                         "holds no finished recording",
-		"advise --out 0 --from " + address: "already holds a recording",
+		"advise":                                  "name a server with --from",
+		"advise 0 --duration 1m":                  "they need --from",
+		"advise " + address:                       "give --from " + address,
+		"advise .":                                "holds no finished recording",
+		"advise --out 0 --from " + address:        "already holds a recording",
 		"advise --duration=-1s --from " + address: "--duration",
 	} {
 		if cmd, said := slablabIn(dir, strings.Fields(words)...); cmd.Run() == nil || !strings.Contains(said.String(), want) {

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 
 	"github.com/slablab/slablab/analysis"
@@ -76,9 +77,13 @@ type Files struct {
 	Window *analysis.Window
 }
 
+var looksLikeAddress = regexp.MustCompile(`^[^/]+:\d+$`)
+
 // Find takes a folder that Record wrote, or a snapshot and any traces that follow it.
 func Find(paths []string) (Files, error) {
-	if info, err := os.Stat(paths[0]); err != nil || !info.IsDir() {
+	if info, err := os.Stat(paths[0]); err != nil && looksLikeAddress.MatchString(paths[0]) || err == nil && info.Mode()&fs.ModeSocket != 0 {
+		return Files{}, fmt.Errorf("%s is no recording; for a running server, give --from %[1]s", paths[0])
+	} else if err != nil || !info.IsDir() {
 		return Files{Snapshot: paths[0], Traces: slices.Clone(paths[1:])}, nil
 	}
 	if len(paths) > 1 {

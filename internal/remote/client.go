@@ -33,7 +33,7 @@ func Dial(ctx context.Context, address string) (*Client, error) {
 	if !strings.Contains(address, "/") {
 		network = "tcp"
 		if host, _, err := net.SplitHostPort(address); err != nil || host == "" {
-			return nil, fmt.Errorf("%q is not HOST:PORT or the path of a Unix socket", address)
+			return nil, fmt.Errorf("%q is not HOST:PORT or the path of a Unix socket, which needs a slash", address)
 		}
 	}
 	conn, err := (&net.Dialer{Timeout: replyTimeout}).DialContext(ctx, network, address)

@@ -14,6 +14,8 @@ const (
 	leastTolerance, mostTolerance = 0.001, 0.01
 	// The trace must hold this share of the server's reads: the rest may be another workload.
 	leastCoverage, mostCoverage = 0.8, 1.2
+	// A trace that lost nothing may still differ by this share of the reads, at the window's edges.
+	edgeShare = 0.01
 )
 
 // checkOf compares a replay with the server's counters or, without them, with the
@@ -60,6 +62,9 @@ func disagreement(c *results.Check) string {
 	}
 	if c.Via == "watch" {
 		return problem + " watch infers the stores, and loses lines under load: run advise on the server's host, where it can listen to packets."
+	}
+	if math.Abs(float64(c.ModelReads-c.ServerReads)) <= edgeShare*float64(c.ServerReads) {
+		return problem + " The trace has the server's reads, so a longer --duration may settle it; --duration 0 advises from the contents alone."
 	}
 	return problem + " Look at the warnings for lost requests; and clients on a Unix socket, another port or TLS are not seen. --duration 0 advises from the contents alone."
 }

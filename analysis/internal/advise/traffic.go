@@ -64,7 +64,7 @@ func (a *adviser) chooseClasses(ctx context.Context, model *results.Summary) (se
 	case !a.Start.HasEvicted() && model.Evictions == 0:
 		a.keep("It has evicted nothing, so neither other classes nor more memory can lower its misses.")
 	case !tuning.BeatsDefaults:
-		a.keep(fmt.Sprintf("Of %s tried, none did better on requests that the search had not seen.", phrase.Plural(len(tuning.Candidates)-1, "other setting")))
+		a.keep(fmt.Sprintf("Of %s tried, none was clearly better on requests that the search had not seen.", phrase.Plural(len(tuning.Candidates)-1, "other setting")))
 	case gain < leastGain || high >= model.MissRatio:
 		a.keep(fmt.Sprintf("The best other classes would miss %s (%s) against %s: too small or too unsure a gain to empty the cache for.",
 			phrase.Percent(ratio), phrase.Between(spread.Bounds(ratio)), phrase.Percent(model.MissRatio)))
