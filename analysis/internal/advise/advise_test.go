@@ -117,6 +117,7 @@ func TestVerdicts(t *testing.T) {
 		"another ratio":     {busy(looseBytes), func(s *scene) { s.window.GetHits, s.window.GetMisses = 10_400, 9600 }, results.VerdictWithheld, "where the server had 48.00%"},
 		"a whole trace":     {busy(looseBytes), func(s *scene) { s.window.GetHits, s.window.GetMisses = 10_400, 9600 }, results.VerdictWithheld, "has the server's reads"},
 		"a few lost":        {busy(looseBytes), func(s *scene) { s.window.GetHits = 12_000 }, results.VerdictWithheld, "lost requests"},
+		"stats reset":       {busy(looseBytes), func(s *scene) { s.window.GetMisses = -1 }, results.VerdictWithheld, "were reset"},
 		"unseen clients":    {busy(looseBytes), func(s *scene) { s.window.GetHits, s.window.GetMisses = reads, reads }, results.VerdictWithheld, "the server counted 40,000"},
 		"reads by gat":      {busy(snugBytes), func(s *scene) { s.window = &Window{TouchHits: reads / 2, TouchMisses: reads / 2} }, results.VerdictKeep, "Leave"},
 		"no outcomes":       {busy(looseBytes), func(s *scene) { s.window = nil }, results.VerdictWithheld, "cannot be checked"},

@@ -19,6 +19,10 @@ const leastGain = 0.02
 
 func (a *adviser) adviseFromTraffic(ctx context.Context) error {
 	r := &a.advice
+	if w := a.window; w != nil && min(w.GetHits, w.GetMisses, w.TouchHits, w.TouchMisses) < 0 {
+		a.withhold("The server's counters were reset during the window, so the model cannot be checked against them. Record again.")
+		return nil
+	}
 	runs := a.Runs(a.Once(batch.Effort{Direct: true}), a.current)
 	if err := a.Play(ctx, "checking the model", runs); err != nil {
 		return err
