@@ -90,6 +90,12 @@ func TestAdviceFromTheContentsWritesNothingToTheServer(t *testing.T) {
 			t.Errorf("with --duration %s: got %+v", duration, advice.Diagnoses)
 		}
 	}
+	earlier := filepath.Join(dir, "0", "window.trace")
+	noError(t, os.WriteFile(earlier, nil, 0o666))
+	resultOf[analysis.Advice](t, dir, "advise --force --out 0 --duration 0 --from "+address)
+	if _, err := os.Stat(earlier); err == nil {
+		t.Error("--force left the earlier recording's trace")
+	}
 	if after := work(); !maps.Equal(before, after) {
 		t.Errorf("the counters went from %v to %v", before, after)
 	}

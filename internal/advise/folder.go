@@ -58,6 +58,9 @@ func Record(ctx context.Context, dir string, options capture.Options) (warnings 
 		_ = os.Remove(seal) // an earlier one would vouch for these files
 		return result.Warnings, err
 	}
+	if result.Requests == 0 && options.Force {
+		_ = os.Remove(options.TracePath) // an earlier one, whose keys may not be anonymized
+	}
 	rise := func(counter string) int64 { return result.End.General.Int(counter) - result.Start.General.Int(counter) }
 	text, err := json.MarshalIndent(window{FormatVersion: windowVersion, HasTrace: result.Requests > 0, Window: analysis.Window{
 		Server: options.Address, Via: string(result.Via), Seconds: result.Window.Seconds(),
