@@ -128,6 +128,8 @@ func (sf *serverFlags) unusedWords() (words []string) {
 		for _, word := range (&serverFlags{set: sf.set, flags: []server.Flag{f}}).words() {
 			if word == "--"+f.Long {
 				word = name
+			} else if f.Short == "B" { // memcached refuses the space that "-B ascii" as one word leaves
+				word = strings.TrimSpace(word)
 			}
 			words = append(words, word)
 		}
