@@ -27,25 +27,25 @@ const (
 )
 
 type fringe struct {
-	models []*entry
+	models []entry
 	// wanted lists, by class, the strangers whose first use is a read.
-	wanted [][]*entry
+	wanted [][]entry
 }
 
 func (c *Cache) findFringe() *fringe {
-	f := &fringe{wanted: make([][]*entry, len(c.classes))}
+	f := &fringe{wanted: make([][]entry, len(c.classes))}
 	taken := make([]float64, len(c.classes))
 	for _, p := range slices.Backward(c.rankings[Likely]()) {
 		e := &c.entries[p.entry]
 		if k := &c.classes[e.class]; k.evicted > 0 && taken[e.class]+0.5 <= float64(float64(k.items)*fringeShare) {
 			taken[e.class]++
-			f.models = append(f.models, e)
+			f.models = append(f.models, *e)
 		}
 	}
 	c.shuffle(f.models)
 	for i := range c.strangers {
 		if e := &c.strangers[i]; e.class != 0 {
-			f.wanted[e.class] = append(f.wanted[e.class], e)
+			f.wanted[e.class] = append(f.wanted[e.class], *e)
 		}
 	}
 	for _, list := range f.wanted {
@@ -54,10 +54,10 @@ func (c *Cache) findFringe() *fringe {
 	return f
 }
 
-func (c *Cache) shuffle(entries []*entry) {
+func (c *Cache) shuffle(entries []entry) {
 	type ticket struct {
 		number uint64
-		entry  *entry
+		entry  entry
 	}
 	tickets := make([]ticket, len(entries))
 	for i, e := range entries {
@@ -89,7 +89,7 @@ func (c *Cache) eachEvicted(guess Guess, fillers bool, yield func(*server.Reside
 	var r server.Resident
 	var fillerKey []byte
 	for twin := range mostRounds * len(f.models) {
-		model := f.models[twin%len(f.models)]
+		model := &f.models[twin%len(f.models)]
 		k, wanted := &c.classes[model.class], f.wanted[model.class]
 		extra := float64(float64(twin) / float64(len(f.models)) * fringeShare)
 		olderSeconds := uint32(min(float64(extra*agePerRoom)*k.horizon.seconds(), math.MaxInt32))
@@ -107,7 +107,7 @@ func (c *Cache) eachEvicted(guess Guess, fillers bool, yield func(*server.Reside
 		}
 		switch {
 		case credit[model.class] >= 0.5:
-			stranger := wanted[used[model.class]]
+			stranger := &wanted[used[model.class]]
 			used[model.class], credit[model.class] = used[model.class]+1, credit[model.class]-1
 			known := c.resident(stranger)
 			if r.Key, r.ValueBytes, r.ClientFlags = known.Key, known.ValueBytes, known.ClientFlags; r.TTLSeconds != 0 {

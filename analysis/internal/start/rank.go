@@ -61,6 +61,22 @@ func (c *Cache) rank(guess Guess) []placed {
 	return ranking
 }
 
+// arrange puts the entries and their keys in a ranking's order. Every replay walks
+// them in about that order, and would otherwise spend its time waiting for memory.
+func (c *Cache) arrange(ranking []placed) {
+	entries, keys := make([]entry, len(ranking)), keyArena(nil)
+	for i := range ranking {
+		entries[i], ranking[i].entry = c.entries[ranking[i].entry], uint32(i)
+		entries[i].key = keys.add(c.keys.get(entries[i].key))
+	}
+	for i := range c.strangers {
+		if e := &c.strangers[i]; e.class != 0 {
+			e.key = keys.add(c.keys.get(e.key))
+		}
+	}
+	c.entries, c.keys = entries, keys
+}
+
 // doubt is the factor by which the rate of an item that the trace reads may be off.
 const doubt = 3
 

@@ -81,7 +81,10 @@ func (c *Cache) Settle() {
 	c.window.index = nil
 	c.measureHorizons()
 	c.habits = c.measureHabits()
-	for guess := range guesses {
+	likely := c.rank(Likely)
+	c.arrange(likely)
+	c.rankings[Likely] = func() []placed { return likely }
+	for _, guess := range []Guess{Hopeful, Wary} {
 		c.rankings[guess] = sync.OnceValue(func() []placed { return c.rank(guess) })
 	}
 	c.fringe = sync.OnceValue(c.findFringe)

@@ -61,8 +61,8 @@ func (p *Progress) log(stage string, done float64, now time.Time) {
 	if p.logged.IsZero() {
 		p.logged = now
 	}
-	// The first hundredth of a stage says little about the rest, and a pipe's length is not known.
-	if now.Sub(p.logged) >= logEvery && done >= 0.01 && now.After(p.began) {
+	// The first twentieth of a stage says little about the rest, and a pipe's length is not known.
+	if now.Sub(p.logged) >= logEvery && done >= 0.05 && now.After(p.began) {
 		left := time.Duration(float64(now.Sub(p.began)) * (1 - done) / done)
 		fmt.Fprintf(p.w, "%s: %.0f%%, about %v left\n", stage, done*100, left.Round(time.Second))
 		p.logged = now
