@@ -16,7 +16,7 @@ import (
 
 // historyMargin, of the miss ratio, widens the range of a guessed start: in
 // another history pages would also have moved differently.
-const historyMargin = 0.015
+const historyMargin = 0.025
 
 // Play is one replay among those of a pass.
 type Play struct {
