@@ -15,6 +15,12 @@ const (
 	// MaxClasses is the most that memcached has.
 	MaxClasses = 63
 
+	// ItemOverheadBytes is an item's header, key terminator and CRLF. A server with
+	// CAS adds CASBytes, and client flags other than 0 add ClientFlagsBytes.
+	ItemOverheadBytes = 48 + 1 + 2
+	CASBytes          = 8
+	ClientFlagsBytes  = 4
+
 	// pieceHeaderBytes is what each piece of a chunked item loses to its header.
 	pieceHeaderBytes = 48
 	// chunkedHeadBytes is the head of a chunked item with a key of usual length.

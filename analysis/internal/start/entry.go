@@ -3,19 +3,11 @@ package start
 import (
 	"sort"
 
+	"github.com/slablab/slablab/analysis/internal/layout"
 	"github.com/slablab/slablab/server"
 )
 
-const (
-	// An item's bytes besides its key and value: header, key terminator and CRLF.
-	overheadBytes    = 48 + 1 + 2
-	casBytes         = 8
-	clientFlagsBytes = 4
-
-	maxClasses = 63
-
-	arenaBlockBytes = 1 << 22
-)
+const arenaBlockBytes = 1 << 22
 
 // entry is a key, with what the snapshot and the trace say of it.
 type entry struct {
@@ -59,12 +51,12 @@ func (c *Cache) resident(e *entry) server.Resident {
 
 // itemBytes is the size that memcached accounts for.
 func (c *Cache) itemBytes(e *entry) int {
-	bytes := overheadBytes + e.key.bytes() + int(e.valueBytes)
+	bytes := layout.ItemOverheadBytes + e.key.bytes() + int(e.valueBytes)
 	if c.source.CAS() {
-		bytes += casBytes
+		bytes += layout.CASBytes
 	}
 	if e.has(hasFlags) {
-		bytes += clientFlagsBytes
+		bytes += layout.ClientFlagsBytes
 	}
 	return bytes
 }

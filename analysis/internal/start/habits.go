@@ -3,6 +3,8 @@ package start
 import (
 	"math"
 	"sort"
+
+	"github.com/slablab/slablab/analysis/internal/layout"
 )
 
 const (
@@ -41,7 +43,7 @@ func (c *Cache) measureHabits() habits {
 	h := habits{blindSpell: leastBlindSpell}
 	var hotAges []float64
 	var read [len(h.cohorts)]float64
-	var items [len(h.cohorts)][maxClasses + 1]float64
+	var items [len(h.cohorts)][layout.MaxClasses + 1]float64
 	for i := range c.entries {
 		if e := &c.entries[i]; e.has(reused) {
 			age := c.ageOf(e, c.chanceOf(e))

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/slablab/slablab/analysis/internal/layout"
 )
 
 // store is an item's place in the order of stores, which CAS values keep.
@@ -38,7 +40,7 @@ func (c *Cache) readStoreOrder(cas []uint64) {
 // access time, so it has had one if a later store has an earlier time. So too if it
 // has outlived nearly all the unread items of its class.
 func markReused(newestFirst []store) {
-	var unread, unreadSeen [maxClasses + 1]float64
+	var unread, unreadSeen [layout.MaxClasses + 1]float64
 	for _, s := range newestFirst {
 		if !s.entry.has(fetched) {
 			unread[s.entry.class]++

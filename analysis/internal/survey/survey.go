@@ -14,10 +14,6 @@ import (
 )
 
 const (
-	// itemOverheadBytes is an item's header, key terminator and CRLF, without CAS.
-	itemOverheadBytes = 48 + 1 + 2
-	clientFlagsBytes  = 4
-	casBytes          = 8
 	// keySampleSize counts keys to about 1%.
 	keySampleSize = 1 << 14
 )
@@ -50,9 +46,9 @@ func (s *Survey) Add(batch []traces.Request) {
 		if !makesItem(r) {
 			continue
 		}
-		size := uint32(itemOverheadBytes+len(r.Key)) + r.ValueBytes
+		size := uint32(layout.ItemOverheadBytes+len(r.Key)) + r.ValueBytes
 		if r.Flags != 0 {
-			size += clientFlagsBytes
+			size += layout.ClientFlagsBytes
 		}
 		hash := xxh3.Hash(r.Key)
 		s.keys.Put(hash, 0)
@@ -77,7 +73,7 @@ func (s *Survey) Keys() int64 { return s.keys.Keys() }
 func (s *Survey) Sizes(cas bool) []layout.Size {
 	extra := 0
 	if cas {
-		extra = casBytes
+		extra = layout.CASBytes
 	}
 	counts := map[uint32]int64{}
 	for _, size := range s.items.Kept {
