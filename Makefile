@@ -17,6 +17,9 @@ test:
 race:
 	$(GO) test -race ./server/live/... ./server/internal/cache
 
+# The linter's cache holds findings by absolute path, and another checkout that shared
+# it would look there for their nolint comments. So each path has its own.
+lint: export GOLANGCI_LINT_CACHE = $(CURDIR)/.cache/lint$(CURDIR)
 lint:
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "not formatted by gofmt: $$unformatted"; exit 1; }
 	$(GO) vet ./...
