@@ -2,6 +2,7 @@ package sim
 
 import (
 	"context"
+	"fmt"
 	"time"
 	"unsafe"
 
@@ -86,7 +87,7 @@ func (w *world) play(ctx context.Context, commands []play.Command, weights []sam
 			w.prefetch(commands[i:])
 		}
 		command := &commands[i]
-		if !command.Continues && !w.slipTo(command.TimeNanos) {
+		if !command.Continues && !w.slipTo(w.pace.apply(command.TimeNanos)) {
 			w.approach(ctx, command.TimeNanos)
 		}
 		if weights != nil {
@@ -107,7 +108,7 @@ func (w *world) play(ctx context.Context, commands []play.Command, weights []sam
 func (w *world) offer(command *play.Command, weight sample.Weight) {
 	if w.waiting >= maxWaiting {
 		w.serveDownTo(maxWaiting - 1)
-		w.mostHeldNanos = max(w.mostHeldNanos, w.nowNanos-w.originNanos-command.TimeNanos)
+		w.mostHeldNanos = max(w.mostHeldNanos, w.nowNanos-w.originNanos-w.pace.apply(command.TimeNanos))
 	}
 	if command.Op == traces.Flush { // it concerns every key, so nothing may pass it
 		w.drain()
@@ -137,9 +138,9 @@ func (w *world) prefetch(commands []play.Command) {
 
 // slipTo is approach for the usual row, before which nothing else happens. It
 // reports false, and does nothing, for any other.
-func (w *world) slipTo(traceNanos int64) bool {
-	nanos := w.originNanos + traceNanos
-	if nanos >= w.queue.Next() || traceNanos >= w.stillNanos {
+func (w *world) slipTo(elapsedNanos int64) bool {
+	nanos := w.originNanos + elapsedNanos
+	if nanos >= w.queue.Next() || elapsedNanos >= w.stillNanos {
 		return false
 	}
 	w.nowNanos = max(w.nowNanos, nanos)
@@ -154,12 +155,17 @@ func (w *world) approach(ctx context.Context, traceNanos int64) {
 			w.ledger.endWarmup(w.elapsed())
 		}
 	}
-	if w.originNanos+traceNanos-w.nowNanos > int64(idleGlance) {
-		w.crossIdleTime(ctx, w.originNanos+traceNanos)
+	nanos := w.originNanos + w.pace.apply(traceNanos)
+	if nanos-w.originNanos > int64(maxSpan) {
+		w.fail(fmt.Errorf("at this speed the trace lasts more than %d years; raise --speed", maxSpan/maxGap))
+		return
 	}
-	w.runUntil(w.originNanos + traceNanos)
+	if nanos-w.nowNanos > int64(idleGlance) {
+		w.crossIdleTime(ctx, nanos)
+	}
+	w.runUntil(nanos)
 	if w.stillNanos = int64(w.ledger.open.End); !w.counting {
-		w.stillNanos = min(w.stillNanos, w.warmupNanos)
+		w.stillNanos = min(w.stillNanos, w.pace.apply(w.warmupNanos))
 	}
 }
 
@@ -235,6 +241,10 @@ func (w *world) complete(r *request, worker int, repliedNanos int64) {
 	// A request of the warm-up that is served after it counts nowhere.
 	if open := &w.ledger.open; r.warmup == open.Warmup && !r.weight.IsExtra {
 		open.Latency[r.Op].Add(receivedNanos - r.arrivalNanos)
+		open.split.count(&LatencyParts{
+			Wait: time.Duration(w.nowNanos - r.arrivalNanos), Service: time.Duration(repliedNanos - w.nowNanos),
+			Network: time.Duration(receivedNanos - repliedNanos),
+		})
 		if r.fill {
 			open.Fills++
 		} else {

@@ -150,6 +150,10 @@ func (r *recording) checkTotals(t *testing.T) {
 	if timed := r.AllLatency().Count(); timed != r.Requests+r.Fills && !r.Direct {
 		t.Errorf("%d latencies for %d requests and %d fills", timed, r.Requests, r.Fills)
 	}
+	parts, ok := r.Tail(0)
+	if all := r.AllLatency(); ok == r.Direct || ok && (parts.Total()-time.Duration(all.Sum()/all.Count())).Abs() > 4 {
+		t.Errorf("the parts %+v are not those of %d ns in %d requests", parts, all.Sum(), all.Count())
+	}
 }
 
 func (r *recording) checkMemory(t *testing.T) {

@@ -50,6 +50,10 @@ type Options struct {
 	Start *Start
 	// Profile is the latency model; nil means DefaultProfile.
 	Profile *Profile
+	// Speed multiplies the trace's rate: at 2 its rows come in half the time. 0
+	// means 1. TTLs and the server's timers keep their length. Warmup is in the
+	// trace's time, so the same rows count at every speed; all other times are virtual.
+	Speed float64
 
 	Fill Fill
 	// FillTTL is the TTL of a fill whose row has none and whose key has no
@@ -98,6 +102,9 @@ func (o *Options) check() error {
 		if err := o.Profile.check(); err != nil {
 			return fmt.Errorf("latency profile: %w", err)
 		}
+	}
+	if err := checkSpeed(o.Speed); err != nil {
+		return err
 	}
 	return checkInterval(o.Interval)
 }

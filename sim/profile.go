@@ -82,6 +82,15 @@ func DefaultProfile() *Profile {
 	return profile
 }
 
+// IsCalibrated reports whether the costs of a request differ from the built-in
+// profile's. p may be nil, as in Options.
+func (p *Profile) IsCalibrated() bool {
+	costs := func(p *Profile) [6]int64 {
+		return [...]int64{p.NetworkNanos, p.WakeNanos, p.TurnNanos, p.ReadNanos, p.WriteNanos, p.BytePicos}
+	}
+	return p != nil && costs(p) != costs(DefaultProfile())
+}
+
 // LoadProfile reads a profile from a JSON file.
 func LoadProfile(path string) (*Profile, error) {
 	file, err := os.Open(path)

@@ -150,6 +150,8 @@ func (w *world) finish(rows *feed) (*Result, error) {
 		return nil, err
 	}
 	result.Digest, result.Direct, result.TraceReads = w.digest.String(), w.direct != nil, rows.countedReads
+	result.Uncalibrated = !result.Direct && !w.cost.IsCalibrated()
+	result.HeldBack = time.Duration(w.mostHeldNanos)
 	script := rows.script
 	if w.sampling != nil {
 		w.sampling.conclude(result, rows)

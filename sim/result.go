@@ -24,6 +24,12 @@ type Result struct {
 	Digest string
 	// Direct is Options.Direct. It leaves every latency histogram empty.
 	Direct bool
+	// Uncalibrated says that latency was modelled with the built-in profile's costs,
+	// which are another machine's. It is false where no latency was modelled.
+	Uncalibrated bool
+	// UncalibratedFlash says that the server has flash, and that its speed is the
+	// built-in guess, as the profile gives none.
+	UncalibratedFlash bool
 
 	// Sample is Options.Sample, or 0 if every key was replayed. The Tally is that
 	// share of the trace's. The pages, chunks, items and bytes of Stats estimate the
@@ -34,6 +40,9 @@ type Result struct {
 	Replayed float64
 	// TraceReads counts the reads after the warm-up, those left out by Sample too.
 	TraceReads int64
+	// HeldBack is the longest that a row was delayed because too many requests were
+	// waiting. If it is not 0 the modelled server was overloaded.
+	HeldBack time.Duration
 	// Warnings say, in plain words, why the result might mislead.
 	Warnings []string
 

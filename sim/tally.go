@@ -23,6 +23,8 @@ type Tally struct {
 	Latency [Ops]Histogram
 	// ItemSizes holds the accounted size of each item stored.
 	ItemSizes Histogram
+
+	split latencySplit
 }
 
 // ClassTally is one slab class's part of a Tally.
@@ -115,6 +117,7 @@ func (t *Tally) add(other *Tally) {
 		t.Latency[op].Merge(&other.Latency[op])
 	}
 	t.ItemSizes.Merge(&other.ItemSizes)
+	t.split.merge(other.split)
 }
 
 func (c *ClassTally) add(other *ClassTally) {
@@ -145,5 +148,5 @@ func (t *Tally) reset() {
 		t.Latency[op].reset()
 	}
 	t.ItemSizes.reset()
-	*t = Tally{Classes: t.Classes, Latency: t.Latency, ItemSizes: t.ItemSizes}
+	*t = Tally{Classes: t.Classes, Latency: t.Latency, ItemSizes: t.ItemSizes, split: t.split[:0]}
 }

@@ -38,7 +38,8 @@ type world struct {
 	nowNanos int64
 	// originNanos is the time of the trace's first row.
 	originNanos int64
-	// stillNanos is a time in the trace before which no interval ends, nor the warm-up.
+	pace        pace
+	// stillNanos is a time since the first row before which no interval ends, nor the warm-up.
 	stillNanos int64
 	// quietFromNanos is the latest of busyUntilNanos.
 	quietFromNanos int64
@@ -80,7 +81,7 @@ func newWorld(options Options) (_ *world, err error) {
 	w := &world{
 		cost: newCostModel(profile, options.Seed), originNanos: random.Below(int64(maxUptime)),
 		busyUntilNanos: make([]int64, workers), dispatcherTask: workers,
-		events: options.Events, start: options.Start, warmupNanos: int64(options.Warmup),
+		events: options.Events, start: options.Start, warmupNanos: int64(options.Warmup), pace: paceOf(options.Speed),
 	}
 	if options.Direct {
 		w.direct = newDirectClient(workers)
