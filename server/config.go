@@ -59,6 +59,20 @@ func (c Config) ChunkSizes() []int { return c.open().ChunkSizes() }
 // MemoryBytes returns the limit on slab pages (-m).
 func (c Config) MemoryBytes() int64 { return c.open().MemoryBytes }
 
+// FlashBytes returns the size of the flash tier (-o ext_path) in whole flash
+// pages, or 0 if there is none.
+func (c Config) FlashBytes() int64 { return c.open().Flash.Bytes() }
+
+// FlashPageBytes returns the size of a flash page (-o ext_page_size).
+func (c Config) FlashPageBytes() int64 { return int64(c.open().Flash.PageBytes) }
+
+// WithFlashBytes returns c with this much flash, shared among its files in the
+// same proportions; if it has none, it gets one named extstore. Zero removes the
+// tier with all its options.
+func (c Config) WithFlashBytes(bytes int64) (Config, error) {
+	return sealed(c.open().WithFlashBytes(bytes))
+}
+
 // Factor returns the ratio between chunk sizes (-f), or 0 when slab_sizes lists them.
 func (c Config) Factor() float64 {
 	if s := c.open(); len(s.SlabSizes) == 0 {

@@ -27,7 +27,9 @@ const (
 // kibibyteChunkPatch is the release from which slab_chunk_max is in KiB.
 const kibibyteChunkPatch = 24
 
-var options = []option{
+var options = slices.Concat(generalOptions, flashOptions)
+
+var generalOptions = []option{
 	{"slab_sizes", oneValue, slabSizes},
 	{"slab_chunk_max", oneValue, chunkMax},
 	{"no_chunked_items", noValue, alias(func(s *Settings) { s.ChunkMaxBytes = PageBytes })},
@@ -89,8 +91,6 @@ var options = []option{
 	{"no_drop_privileges", noValue, alias(func(s *Settings) { s.DropPrivileges = false })},
 	{"ssl_kernel_tls", noValue, switchTo(func(s *Settings) *bool { return &s.TLS.InKernel }, true)},
 	{"sock_cookie_id", oneValue, integer(func(s *Settings) *int { return &s.SocketMark }, 0, math.MaxInt)},
-
-	{"slab_automove_freeratio", optionalValue, refused("extstore")},
 }
 
 var noEffect = alias(func(*Settings) {})
@@ -190,10 +190,7 @@ func setOptions(s *Settings, entry string) error {
 }
 
 func unknownOption(name string) error {
-	switch {
-	case strings.HasPrefix(name, "ext_"):
-		return notImplemented("extstore")
-	case strings.HasPrefix(name, "proxy_"):
+	if strings.HasPrefix(name, "proxy_") {
 		return notImplemented("the proxy")
 	}
 	return errors.New("is not an option of memcached's; docs/configuration.md lists them")

@@ -91,6 +91,8 @@ type Settings struct {
 	CrawlerToCrawl     int
 	TailRepairSeconds  int // only reported: it repairs leaked references, and none leak
 
+	Flash Flash
+
 	// Connections and commands.
 	Threads            int // -t
 	MaxConns           int // -c
@@ -179,6 +181,8 @@ func defaultsOf(patch int) Settings {
 		WarmAgeFactor:      2,
 		TempTTLSeconds:     61,
 		CrawlerSleepMicros: 100,
+
+		Flash: defaultFlash(),
 
 		Threads:          4,
 		MaxConns:         1024,

@@ -9,7 +9,7 @@ import (
 
 // validate checks what no single flag can: that they agree with each other.
 func (s Settings) validate() error {
-	for _, check := range []func() error{s.validateSizes, s.validateSlabSizes, s.validateLRU, s.validateAccess} {
+	for _, check := range []func() error{s.validateSizes, s.validateSlabSizes, s.validateLRU, s.validateAccess, s.validateFlash} {
 		if err := check(); err != nil {
 			return err
 		}
@@ -90,6 +90,7 @@ func (s Settings) Servable() error {
 		asked         bool
 		setting, what string
 	}{
+		{s.Flash.Enabled(), "-o ext_path", "extstore"},
 		{s.DropPrivileges, "-o drop_privileges", "system call filtering (systemd's SystemCallFilter does the same)"},
 		{s.TLS.InKernel, "-o ssl_kernel_tls", "kernel TLS"},
 		{s.TLS.KeyFormat != "", "-o ssl_keyformat=" + s.TLS.KeyFormat, "key formats other than PEM"},
@@ -125,5 +126,5 @@ func (s Settings) Warnings() []string {
 			warnings = append(warnings, fmt.Sprintf("-o %s has no effect, because --eviction %s has no HOT and WARM lists", pair.Name, s.Eviction))
 		}
 	}
-	return warnings
+	return append(warnings, s.flashWarnings()...)
 }

@@ -31,11 +31,6 @@ func alias(apply func(*Settings)) value {
 	return value{set: func(s *Settings, _ string) error { apply(s); return nil }}
 }
 
-// refused is a flag of memcached's that has no implementation here.
-func refused(what string) value {
-	return value{set: func(*Settings, string) error { return notImplemented(what) }}
-}
-
 func notImplemented(what string) error {
 	return fmt.Errorf("slablab does not implement %s; remove the option (docs/compatibility.md lists the differences)", what)
 }
@@ -76,6 +71,9 @@ func integer(field func(*Settings) *int, least, most int) value {
 	return scaled(field, least, most, 1)
 }
 
+// unsigned is any value of C's unsigned int.
+func unsigned(field func(*Settings) *int) value { return integer(field, 0, math.MaxUint32) }
+
 // scaled is a whole number of units that is stored in bytes.
 func scaled(field func(*Settings) *int, least, most, unitBytes int) value {
 	return value{
@@ -113,6 +111,19 @@ func decimal(field func(*Settings) *float64, above, most float64) value {
 		},
 		get: func(s *Settings) []string { return []string{strconv.FormatFloat(*field(s), 'f', -1, 64)} },
 	}
+}
+
+// fraction is a number from 0 to 1.
+func fraction(field func(*Settings) *float64) value {
+	v := decimal(field, -math.SmallestNonzeroFloat64, 1)
+	set := v.set
+	v.set = func(s *Settings, argument string) error {
+		if set(s, argument) != nil {
+			return errors.New("must be a number from 0 to 1")
+		}
+		return nil
+	}
+	return v
 }
 
 // then runs also after each successful set.
