@@ -64,6 +64,8 @@ type Runtime struct {
 	// Wake asks for a task to be stepped soon. It is called from any task.
 	Wake     func(task int)
 	Listener Listener
+	// Device is needed only with ext_path.
+	Device Device
 	// Observer may be nil.
 	Observer Observer
 
@@ -95,7 +97,7 @@ func New(cfg Config, rt Runtime) (*Server, error) {
 		return nil, errors.New("a Runtime with a Scale must set ElideValues")
 	}
 	inner := engine.Runtime{
-		Memory: rt.Memory, Wake: rt.Wake, Listeners: []Listener{rt.Listener},
+		Memory: rt.Memory, Wake: rt.Wake, Listeners: []Listener{rt.Listener}, Device: rt.Device,
 		StartUnixNanos: rt.StartUnixNanos, HashSeed: rt.HashSeed,
 		ElideValues: rt.ElideValues, PageMoveShare: rt.PageMoveShare, Scale: rt.Scale, Policy: rt.Policy, Evictor: rt.Evictor,
 	}

@@ -1,6 +1,9 @@
 package cache
 
-import "github.com/slablab/slablab/server/internal/event"
+import (
+	"github.com/slablab/slablab/server/internal/event"
+	"github.com/slablab/slablab/server/internal/flash"
+)
 
 // Stats is a snapshot of the cache. Counters run from start-up and never go
 // back: "stats reset" subtracts a baseline, so that observers are not disturbed.
@@ -13,6 +16,7 @@ type Stats struct {
 	// Pages counts all pages held, the pool's included.
 	Pages, PoolPages int
 
+	// ItemBytes is memcached's "bytes", in which an item on flash keeps its size.
 	Items, ItemBytes int64
 	// TotalItems counts every item ever linked, rescued copies included.
 	TotalItems int64
@@ -31,6 +35,7 @@ type Stats struct {
 	CrawlerStarts                   int64
 
 	Mover MoverStats
+	Flash flash.Stats
 	// PolicyBytes is the memory that the rebalancing policy holds.
 	PolicyBytes int64
 	// EvictionBytes is the memory set aside for the eviction policy, out of LimitBytes.
@@ -59,11 +64,17 @@ type ClassStats struct {
 	// Items and ItemBytes cover the LRU lists; ItemBytes is mem_requested.
 	Items, ItemBytes                          int64
 	HotItems, WarmItems, ColdItems, TempItems int64
+	// FlashItems, among Items, are headers whose values are on flash. FlashItemBytes
+	// is the size that they had in RAM, less that of the headers: memcached's
+	// "bytes" counts it, and ItemBytes does not.
+	FlashItems, FlashItemBytes int64
 	// TailAgeSeconds is the age of the COLD tail, the next item to be evicted.
 	TailAgeSeconds, HotAgeSeconds, WarmAgeSeconds int64
 
 	// Departures counts the items that left this LRU, by event.Cause.
 	Departures [event.Causes]int64
+	// LostOnFlash counts the others that left: those whose value was gone from flash.
+	LostOnFlash int64
 	// FailedStores is memcached's outofmemory.
 	FailedStores int64
 	// Hits counts reads that found an item; the four below split it by list.

@@ -17,6 +17,16 @@ type Tuning struct {
 	Crawler            bool
 	CrawlerSleepMicros int
 	CrawlerToCrawl     int
+
+	Flash FlashTuning
+}
+
+// FlashTuning is what the extstore command changes, and slab_automove_freeratio.
+type FlashTuning struct {
+	ItemBytes, ItemAgeSeconds, LowTTLSeconds, RecacheRate uint32
+	CompactUnderPages, DropUnderPages, MaxSleepMicros     uint32
+	MaxFragmentation, FreeRatio                           float64
+	DropUnread                                            bool
 }
 
 func tuningOf(cfg settings.Settings) *Tuning {

@@ -29,6 +29,10 @@ type Reply struct {
 	Class int
 	// ValueBytes is the length of the value that a read found.
 	ValueBytes int
+	// Flash says that the value was on flash; with NotFound, that it was gone from there.
+	Flash bool
+	// FlashBytes is what a read would have waited for from the device, which Do does not use.
+	FlashBytes int
 }
 
 // Do runs a request as the text protocol would, and words no reply. The client

@@ -6,6 +6,7 @@ import (
 	"github.com/slablab/slablab/server/internal/cache"
 	"github.com/slablab/slablab/server/internal/client"
 	"github.com/slablab/slablab/server/internal/event"
+	"github.com/slablab/slablab/server/internal/flash"
 	"github.com/slablab/slablab/server/internal/slab"
 	"github.com/slablab/slablab/server/policy"
 )
@@ -21,6 +22,8 @@ type Runtime struct {
 	Wake      func(task int)
 	Listeners []Listener
 	Observers []event.Observer
+	// Device is needed only with ext_path.
+	Device flash.Device
 
 	StartUnixNanos int64
 	HashSeed       uint64

@@ -115,6 +115,9 @@ type Event struct {
 	Fetched bool
 	// Continues marks the second and later keys of a multi-get.
 	Continues bool
+	// Flash marks a Request for a value that was on flash; if that is NotFound, the
+	// value was gone. It also marks the Departure of such an item, as PageMoved.
+	Flash bool
 
 	// Source is the reporting task. One source never reports concurrently, so
 	// an observer that keeps state per source needs no lock.
@@ -134,6 +137,9 @@ type Event struct {
 	TTLSeconds int64
 	// AgeSeconds is the time since a departing item's last recorded access.
 	AgeSeconds int64
+	// FlashWaitNanos is how long a Request's reply waited for the device, whether
+	// for its own value or behind another's on its connection.
+	FlashWaitNanos int64
 
 	Move Move // PageMove
 }
