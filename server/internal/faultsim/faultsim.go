@@ -29,9 +29,14 @@ type Coverage map[string]int
 // world is one run: a server, its clients and the model that they check it against.
 type world struct {
 	*rand.Rand
-	rig   *testrig.Rig
-	flags []string
-	elide bool
+	seed uint64
+	rig  *testrig.Rig
+	// storage is nil in a run without restarts.
+	storage Storage
+	// startSeconds is when the present server started, since the first did.
+	startSeconds int64
+	flags        []string
+	elide        bool
 	// eviction is that of the flags, or "erratic".
 	eviction string
 	model    model
@@ -45,9 +50,13 @@ type world struct {
 }
 
 // Run plays one seed, adds to coverage, and returns the first thing that was wrong.
-func Run(seed uint64, coverage Coverage) (err error) {
-	w := &world{Rand: rand.New(rand.NewPCG(seed, 0)), coverage: coverage, starved: -1}
+// Given a storage, it restarts the server now and then.
+func Run(seed uint64, coverage Coverage, storage Storage) (err error) {
+	w := &world{Rand: rand.New(rand.NewPCG(seed, 0)), seed: seed, storage: storage, coverage: coverage, starved: -1}
 	w.flags, w.elide = w.chooseFlags(), w.oneIn(2)
+	if storage != nil {
+		w.flags, w.elide = append(w.flags, "-e", storage.Path()), false
+	}
 	if w.eviction = w.flags[slices.Index(w.flags, "--eviction")+1]; w.oneIn(8) {
 		w.eviction = "erratic"
 	}
@@ -60,19 +69,28 @@ func Run(seed uint64, coverage Coverage) (err error) {
 		}
 	}()
 	w.model.items = map[string]*entry{}
-	w.rig, err = testrig.New(w.flags, func(rt *engine.Runtime) {
-		rt.ElideValues, rt.HashSeed, rt.Observers = w.elide, seed, []event.Observer{w}
-		if w.eviction == "erratic" {
-			rt.Evictor = func() policy.Evictor { return erratic{w.Rand} }
-		}
-	})
-	if err != nil {
+	if err := w.start(); err != nil {
 		return err
 	}
 	w.play()
 	w.windDown()
 	w.rig.Close()
 	return w.problem
+}
+
+func (w *world) start() (err error) {
+	w.rig, err = testrig.New(w.flags, func(rt *engine.Runtime) {
+		rt.ElideValues, rt.HashSeed, rt.Observers = w.elide, w.seed+uint64(w.startSeconds), []event.Observer{w}
+		rt.StartUnixNanos += w.startSeconds * int64(time.Second)
+		if w.eviction == "erratic" {
+			rt.Evictor = func() policy.Evictor { return erratic{w.Rand} }
+		}
+	})
+	return err
+}
+
+func (w *world) unixNanos() int64 {
+	return (testrig.StartUnix+w.startSeconds)*int64(time.Second) + w.rig.NowNanos
 }
 
 func (w *world) oneIn(n int) bool { return w.IntN(n) == 0 }
@@ -116,6 +134,8 @@ func (w *world) play() {
 		switch n := w.IntN(1000); {
 		case action == bulkAt:
 			w.clients[i].requestBulk()
+		case n == 0 && w.storage != nil:
+			w.restart()
 		case n < 500:
 			w.stepSome()
 		case n < 920:
@@ -152,7 +172,7 @@ func (w *world) stepSome() {
 func (w *world) step(task int) {
 	w.rig.Run(task)
 	if w.rig.TaskName(task) == "clock" {
-		w.model.nowSeconds = w.rig.NowNanos / int64(time.Second)
+		w.model.nowSeconds = w.startSeconds + w.rig.NowNanos/int64(time.Second)
 	}
 }
 
@@ -181,7 +201,7 @@ func (w *world) audit() {
 	if err := w.rig.Audit(); err != nil {
 		w.failf("%w", err)
 	}
-	if stats.Items != int64(len(w.model.items)) {
+	if missing := len(w.model.items) - int(stats.Items); missing < 0 || missing > w.model.mayBeGone() {
 		w.failf("the server has %d items, but %d were stored and have not departed", stats.Items, len(w.model.items))
 	}
 	for _, class := range stats.Classes {

@@ -13,13 +13,20 @@ var (
 	firstSeed = flag.Uint64("seed", 0, "the first seed")
 )
 
+func run(seed uint64, coverage Coverage) error {
+	if seed%5 == 0 {
+		return Run(seed, coverage, &memory{})
+	}
+	return Run(seed, coverage, nil)
+}
+
 func TestSeeds(t *testing.T) {
 	coverage := Coverage{}
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		again := fmt.Sprintf("go test ./server/internal/faultsim -run Seeds -seed %d -seeds 1", seed)
 		// No assertion can run inside a step that never ends.
 		watchdog := time.AfterFunc(2*time.Minute, func() { panic("a step never ends: " + again) })
-		if err := Run(seed, coverage); err != nil {
+		if err := run(seed, coverage); err != nil {
 			t.Fatalf("seed %d: %v\nto repeat it: %s", seed, err, again)
 		}
 		watchdog.Stop()
@@ -28,6 +35,7 @@ func TestSeeds(t *testing.T) {
 	wanted := []string{
 		"hits", "evicted", "expired", "flushed", "page_move", "failed_store", "failed stores", "page moves",
 		"rescued pieces", "busy slots", "hash growth", "time jumps", "disconnects in mid-value", "clients that never read",
+		"restored items", "crashes",
 	}
 	for _, eviction := range []string{"lru", "s3-fifo", "sieve", "erratic"} {
 		wanted = append(wanted, "evictions by "+eviction, "rescues under "+eviction)
@@ -42,7 +50,7 @@ func TestSeeds(t *testing.T) {
 func TestASeedRepeats(t *testing.T) {
 	first, second := Coverage{}, Coverage{}
 	for seed := range uint64(5) {
-		if Run(seed, first) != nil || Run(seed, second) != nil || !maps.Equal(first, second) {
+		if run(seed, first) != nil || run(seed, second) != nil || !maps.Equal(first, second) {
 			t.Fatalf("seed %d: %v, then %v", seed, first, second)
 		}
 	}

@@ -33,6 +33,18 @@ type entry struct {
 	mortal        bool
 	expirySeconds int64
 	flushes       int
+	// mayBeGone marks an item that was dead at a restart, which reports no departures.
+	mayBeGone bool
+}
+
+// mayBeGone counts the items that the server need not have.
+func (m *model) mayBeGone() (items int) {
+	for _, e := range m.items {
+		if e.mayBeGone {
+			items++
+		}
+	}
+	return items
 }
 
 func (m *model) expired(e *entry) bool { return e.mortal && e.expirySeconds <= m.nowSeconds }
