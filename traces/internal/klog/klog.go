@@ -187,16 +187,13 @@ func (e *entry) parseRequest(text []byte) error {
 }
 
 func (e *entry) parseExpiry(text []byte) error {
-	const longestRelative = 30 * 24 * 3600
 	digits, past := bytes.CutPrefix(text, []byte("-"))
 	seconds, ok := metadump.Decimal(digits, math.MaxUint32)
 	if !ok {
 		return fmt.Errorf("the expiry time %s is not a number of 32 bits", intake.Quote(text))
 	}
-	if now := uint64(e.TimeNanos / 1e9); seconds > longestRelative {
-		past, seconds = past || seconds <= now, seconds-now
-	}
-	if e.TTLSeconds = uint32(seconds); past {
+	ttlSeconds, over := row.Lifetime(int64(seconds), e.TimeNanos)
+	if e.TTLSeconds = ttlSeconds; past || over {
 		e.Op, e.ValueBytes, e.TTLSeconds = row.AlreadyExpired(e.Op, e.ValueBytes)
 	}
 	return nil

@@ -46,15 +46,9 @@ type effects struct {
 
 func extends(op row.Op) bool { return op == row.Append || op == row.Prepend }
 
-// lifeUntil reads memcached's expiry time: seconds from now up to 30 days, and a Unix time above that.
-func (c *call) lifeUntil(expiry int64) life {
-	const longestRelativeSeconds = 30 * 24 * 3600
-	over := expiry < 0
-	if expiry > longestRelativeSeconds {
-		expiry -= c.TimeNanos / 1e9
-		over = expiry <= 0
-	}
-	return life{uint32(min(max(expiry, 0), 1<<31-1)), over}
+func (c *call) lifeUntil(expiry int64) (l life) {
+	l.seconds, l.over = row.Lifetime(expiry, c.TimeNanos)
+	return l
 }
 
 func (c *call) setExpiry(expiry int64) {

@@ -108,6 +108,17 @@ func IsSynthetic(key []byte) bool {
 	return len(key) > len(SyntheticPrefix) && string(key[:len(SyntheticPrefix)]) == SyntheticPrefix
 }
 
+// Lifetime reads memcached's expiry time: seconds from now up to 30 days, and a
+// Unix time above that. over says that it is past.
+func Lifetime(expiry, nowNanos int64) (ttlSeconds uint32, over bool) {
+	const longestRelativeSeconds = 30 * 24 * 3600
+	if over = expiry < 0; expiry > longestRelativeSeconds {
+		expiry -= nowNanos / 1e9
+		over = expiry <= 0
+	}
+	return uint32(min(max(expiry, 0), math.MaxInt32)), over
+}
+
 // AlreadyExpired returns what stands for a request whose expiry time is past,
 // which a TTL cannot express: where it would leave the key dead, a delete, and
 // otherwise the same request with the shortest TTL.
