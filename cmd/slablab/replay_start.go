@@ -1,12 +1,9 @@
 package main
 
 import (
-	"slices"
-
 	"github.com/slablab/slablab/analysis"
 	"github.com/slablab/slablab/cmd/slablab/internal/display"
-	"github.com/slablab/slablab/internal/remote"
-	"github.com/slablab/slablab/traces/snapshot"
+	"github.com/slablab/slablab/internal/advise"
 )
 
 // openStart reads the snapshot that --start-from names, and passes on its
@@ -15,16 +12,9 @@ func (pf *playFlags) openStart() (*analysis.StartFrom, error) {
 	if !pf.cmd.Flags().Changed("start-from") {
 		return nil, nil
 	}
-	file, err := snapshot.Open(pf.startFrom)
-	if err != nil {
-		return nil, err
-	}
-	config, notes, err := remote.SnapshotConfig(file)
-	if err != nil {
-		return nil, err
-	}
-	for _, warning := range slices.Concat(file.Header.Warnings, notes) {
+	from, warnings, err := advise.OpenStart(pf.startFrom)
+	for _, warning := range warnings {
 		warnf(pf.cmd, "%s: %s", display.Plain(pf.startFrom), display.Plain(warning))
 	}
-	return &analysis.StartFrom{Path: pf.startFrom, File: file, Server: config}, nil
+	return from, err
 }
