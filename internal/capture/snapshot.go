@@ -67,8 +67,5 @@ func newHeader(status *remote.Status, dump dumped) snapshot.Header {
 		header.Warnings = append(header.Warnings, fmt.Sprintf("the dump has %s fewer items than the server counts, which had expired or were moving: "+
 			"before 1.6.19 the walk that misses none is safe only on the server's own host", humanize.Comma(dump.missed)))
 	}
-	if status.General.Int("extstore_objects_used") > 0 {
-		header.Warnings = append(header.Warnings, "the server uses extstore: an item that is on flash has the size of what stays in memory")
-	}
 	return header
 }

@@ -47,7 +47,7 @@ func ConfigOf(s *Status, overrides ...string) (server.Config, []string, error) {
 		return server.Config{}, nil, fmt.Errorf(`the server (version %.40q) has no maxbytes in "stats settings", so its settings are unknown`, s.Version)
 	}
 	patch, notes := nearestPatch(s.Version)
-	words := slices.Concat([]string{"--emulate", "1.6." + strconv.Itoa(patch)}, settingWords(s, patch), overrides)
+	words := slices.Concat([]string{"--emulate", "1.6." + strconv.Itoa(patch)}, settingWords(s, patch), flashWords(s), overrides)
 	config, err := server.ParseConfig(words...)
 	if err != nil {
 		return config, nil, fmt.Errorf("cannot replay with the server's settings: %w", err)
@@ -55,8 +55,8 @@ func ConfigOf(s *Status, overrides ...string) (server.Config, []string, error) {
 	if s.Settings["lru_segmented"] == "no" && s.Settings["lru_maintainer_thread"] == "yes" {
 		notes = append(notes, `the server was switched to "lru mode flat", which no flag gives; the prediction uses no_lru_maintainer, which also stops automatic crawls and, before 1.6.34, page moves`)
 	}
-	if s.General["extstore_limit_maxbytes"] != "" {
-		notes = append(notes, "the server uses extstore, which is not modelled; the prediction is for its memory alone")
+	if s.HasFlash() && config.Release() == newestModel {
+		notes = append(notes, "the server does not name its flash files, so they are taken to be one, kept for no bucket")
 	}
 	return config, notes, nil
 }

@@ -94,7 +94,7 @@ func dumpConfig(file *snapshot.File) (server.Config, []string, error) {
 	note := fmt.Sprintf("metadump text has no settings: the server is taken to be a memcached %s with -f %g, and full at -m %d, which its items take; "+
 		"slablab snapshot records them", config.Release(), config.Factor(), pages)
 	if !fits {
-		note += "; no -f puts its items in the classes that it names"
+		note += "; no -f puts its items in the classes that it names, as when some are on flash (extstore)"
 	}
 	return config, []string{note}, err
 }
