@@ -29,6 +29,8 @@ const (
 	// bytesPerItem is the memory that a snapshot's item takes here: its key and
 	// facts, and its place in one replay.
 	bytesPerItem = 350
+	// programBytes is what is needed with no items.
+	programBytes = 64 << 20
 )
 
 // Options describe the question. StartFrom and Out are required, and Replay is not used.
@@ -48,6 +50,8 @@ type Window struct {
 	GetMisses   int64 `json:"get_misses"`
 	TouchHits   int64 `json:"touch_hits"`
 	TouchMisses int64 `json:"touch_misses"`
+	// MissFromExtstore counts the hits whose values were no longer on flash.
+	MissFromExtstore int64 `json:"miss_from_extstore,omitempty"`
 }
 
 // adviser is one question, on an open batch.
@@ -102,7 +106,7 @@ func Run(ctx context.Context, source replay.Source, options Options) (_ *results
 // checkRoom matters most on the server's own host, whose memory is the cache's.
 func checkRoom(items, budgetBytes int64) error {
 	budgetBytes = cmp.Or(budgetBytes, host.AvailableBytes()/2)
-	if needed := items * bytesPerItem; needed > budgetBytes {
+	if needed := programBytes + items*bytesPerItem; needed > budgetBytes {
 		return fmt.Errorf("advice on %s needs about %s of memory, over the budget of %s; copy the folder to a larger machine and run slablab advise on it there, or raise --memory-budget",
 			phrase.Plural(items, "item"), humanize.IBytes(uint64(needed)), humanize.IBytes(uint64(budgetBytes)))
 	}
@@ -129,12 +133,11 @@ func (a *adviser) answer(ctx context.Context, traffic bool) error {
 	if err := a.describeContents(ctx); err != nil {
 		return err
 	}
-	if a.header.General["extstore_limit_maxbytes"] != "" {
-		a.withhold("The server keeps items on flash (extstore), which slablab does not model.")
-		return nil
-	}
 	if traffic && a.Survey.Reads >= leastReads {
 		return a.adviseFromTraffic(ctx)
+	}
+	if a.withholdForFlash() {
+		return nil
 	}
 	if traffic {
 		r.Diagnoses = slices.Insert(r.Diagnoses, 0, results.Diagnosis{
@@ -148,6 +151,16 @@ func (a *adviser) answer(ctx context.Context, traffic bool) error {
 
 func (a *adviser) withhold(reason string) {
 	a.advice.Verdict, a.advice.Sentence = results.VerdictWithheld, "No advice. "+reason
+}
+
+// withholdForFlash ends the work on a server with extstore: see start.Cache.Check.
+func (a *adviser) withholdForFlash() bool {
+	hasFlash := a.current.FlashBytes() > 0
+	if hasFlash {
+		a.withhold("The server keeps items on flash (extstore), so its snapshot cannot say what other memory or classes would hold. " +
+			"Record for as long as the flash takes to fill twice, and compare sizes with slablab sweep --warmup.")
+	}
+	return hasFlash
 }
 
 func (a *adviser) keep(reason string) {

@@ -40,7 +40,7 @@ func (source) Info() traces.Info { return traces.Info{Name: "window"} }
 // equally often: so half of the reads miss, and a cache that holds more gains in proportion.
 type scene struct {
 	itemBytes, evicted, reads int
-	general                   map[string]string
+	flags                     []string
 	window                    *Window
 	budgetBytes               int64
 }
@@ -59,7 +59,7 @@ func (s scene) advise(t *testing.T) (*results.Advice, string, error) {
 		}
 	}
 	if err := w.Close(snapshot.Header{
-		Version: "1.6.18", TimeUnix: 1000 + heldItems/100, General: s.general,
+		Version: "1.6.18", TimeUnix: 1000 + heldItems/100,
 		Slabs: map[string]string{"18:total_pages": "32"}, Items: map[string]string{"items:18:evicted": fmt.Sprint(s.evicted)},
 	}); err != nil {
 		t.Fatal(err)
@@ -74,7 +74,7 @@ func (s scene) advise(t *testing.T) (*results.Advice, string, error) {
 	}
 	options := Options{Window: s.window}
 	options.Out, options.Seeds, options.MemoryBudgetBytes = dir, []uint64{1}, s.budgetBytes
-	options.StartFrom = &replay.StartFrom{Path: filepath.Join(dir, "snapshot"), Server: must(server.ParseConfig("-m", "32", "-t", "2"))}
+	options.StartFrom = &replay.StartFrom{Path: filepath.Join(dir, "snapshot"), Server: must(server.ParseConfig(append(s.flags, "-m", "32", "-t", "2")...))}
 	advice, err := Run(t.Context(), trace, options)
 	page, _ := os.ReadFile(filepath.Join(dir, store.ReportFile))
 	return advice, string(page), err
@@ -120,8 +120,9 @@ func TestVerdicts(t *testing.T) {
 		"stats reset":       {busy(looseBytes), func(s *scene) { s.window.GetMisses = -1 }, results.VerdictWithheld, "were reset"},
 		"unseen clients":    {busy(looseBytes), func(s *scene) { s.window.GetHits, s.window.GetMisses = reads, reads }, results.VerdictWithheld, "the server counted 40,000"},
 		"reads by gat":      {busy(snugBytes), func(s *scene) { s.window = &Window{TouchHits: reads / 2, TouchMisses: reads / 2} }, results.VerdictKeep, "Leave"},
+		"lost from flash":   {busy(snugBytes), func(s *scene) { s.window = &Window{GetHits: reads, MissFromExtstore: reads / 2} }, results.VerdictKeep, "Leave"},
 		"no outcomes":       {busy(looseBytes), func(s *scene) { s.window = nil }, results.VerdictWithheld, "cannot be checked"},
-		"flash":             {busy(looseBytes), func(s *scene) { s.general = map[string]string{"extstore_limit_maxbytes": "1"} }, results.VerdictWithheld, "extstore"},
+		"flash":             {busy(looseBytes), func(s *scene) { s.flags, s.reads = []string{"-o", "ext_path=f:1g"}, 0 }, results.VerdictWithheld, "extstore"},
 		"contents, loose":   {busy(looseBytes), func(s *scene) { s.reads = 0 }, results.VerdictChange, "instead of 32 MiB"},
 		"contents, snug":    {busy(snugBytes), func(s *scene) { s.reads = 0 }, results.VerdictKeep, "No safe classes"},
 		"contents, no need": {busy(looseBytes), func(s *scene) { s.reads, s.evicted = 0, 0 }, results.VerdictKeep, "evicted nothing"},

@@ -40,9 +40,9 @@ func (a *adviser) checkOf(model *results.Summary) *results.Check {
 func (w *Window) readsLike(traceReads int64) (reads, misses int64) {
 	reads, touches := w.GetHits+w.GetMisses, w.TouchHits+w.TouchMisses
 	if traceReads-reads > touches/2 {
-		return reads + touches, w.GetMisses + w.TouchMisses
+		return reads + touches, w.GetMisses + w.TouchMisses + w.MissFromExtstore
 	}
-	return reads, w.GetMisses
+	return reads, w.GetMisses + w.MissFromExtstore
 }
 
 func isCovered(c *results.Check) bool {

@@ -19,7 +19,7 @@ const leastGain = 0.02
 
 func (a *adviser) adviseFromTraffic(ctx context.Context) error {
 	r := &a.advice
-	if w := a.window; w != nil && min(w.GetHits, w.GetMisses, w.TouchHits, w.TouchMisses) < 0 {
+	if w := a.window; w != nil && min(w.GetHits, w.GetMisses, w.TouchHits, w.TouchMisses, w.MissFromExtstore) < 0 {
 		a.withhold("The server's counters were reset during the window, so the model cannot be checked against them. Record again.")
 		return nil
 	}
@@ -37,6 +37,9 @@ func (a *adviser) adviseFromTraffic(ctx context.Context) error {
 		return nil
 	}
 	r.Diagnoses = append(r.Diagnoses, slices.DeleteFunc(slices.Clone(model.Diagnoses), isAside)...)
+	if a.withholdForFlash() {
+		return nil
+	}
 	chosen, err := a.chooseClasses(ctx, model)
 	if err != nil {
 		return err

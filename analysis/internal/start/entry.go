@@ -12,6 +12,8 @@ const arenaBlockBytes = 1 << 22
 // entry is a key, with what the snapshot and the trace say of it.
 type entry struct {
 	key keyRef
+	// flashOffset is where its value lies in the stream of writes, if it is onFlash.
+	flashOffset int64
 	// ttlSeconds is what it had left at the snapshot, or 0 for no limit.
 	valueBytes, ageSeconds, ttlSeconds uint32
 	// firstSeconds is when the trace first names it.
@@ -37,6 +39,8 @@ const (
 	stored
 	// readFirst says that the trace's first use of the key would gain from its presence.
 	readFirst
+	// onFlash items have the class of the header that stays in memory.
+	onFlash
 )
 
 func (e *entry) has(m marks) bool { return e.marks&m != 0 }

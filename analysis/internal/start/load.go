@@ -42,6 +42,7 @@ func Load(ctx context.Context, file *snapshot.File, source server.Config) (*Cach
 	if err != nil {
 		return nil, err
 	}
+	c.layOutFlash(&file.Header, cas)
 	c.readStoreOrder(cas)
 	c.dropGone()
 	c.readStats(&file.Header)
@@ -63,6 +64,9 @@ func (c *Cache) entryOf(item *snapshot.Item, nowUnix int64) entry {
 	}
 	if item.Fetched {
 		e.marks |= fetched
+	}
+	if c.isOnFlash(item, e.class) {
+		e.marks, e.class = e.marks|onFlash, item.Class
 	}
 	// Flags that the dump leaves out count as value, which gives the same size.
 	e.valueBytes = uint32(max(int(item.ItemBytes)-c.itemBytes(&e), 0))
@@ -88,10 +92,6 @@ func (c *Cache) dropGone() {
 // readStats takes the pages and evictions of each class from the server's counters.
 // Without any, a cache that its items fill is taken to have evicted without limit.
 func (c *Cache) readStats(h *snapshot.Header) {
-	number := func(stats map[string]string, name string) int64 {
-		n, _ := strconv.ParseInt(stats[name], 10, 64) // a class that was never used has no counters
-		return n
-	}
 	if len(h.Slabs) == 0 {
 		if c.isNearlyFull() {
 			for id := range c.classes {
@@ -106,11 +106,16 @@ func (c *Cache) readStats(h *snapshot.Header) {
 	for id := 1; id < len(c.classes); id++ {
 		k, prefix := &c.classes[id], strconv.Itoa(id)+":"
 		c.pages = append(c.pages, int(number(h.Slabs, prefix+"total_pages")))
-		k.evicted = number(h.Items, "items:"+prefix+"evicted") + number(h.Items, "items:"+prefix+"outofmemory")
+		k.evicted += number(h.Items, "items:"+prefix+"evicted") + number(h.Items, "items:"+prefix+"outofmemory")
 		if full {
 			k.evicted += int64(float64(dropped) * (float64(k.items) / float64(max(len(c.entries), 1))))
 		}
 	}
+}
+
+func number(stats map[string]string, name string) int64 {
+	n, _ := strconv.ParseInt(stats[name], 10, 64) // a class that was never used has no counters
+	return n
 }
 
 func (c *Cache) isNearlyFull() bool {

@@ -15,25 +15,40 @@ type store struct {
 }
 
 // readStoreOrder learns from CAS values what access times in whole seconds do not say.
+// A header's time is that of its flush, so headers are compared with each other alone.
 func (c *Cache) readStoreOrder(cas []uint64) {
-	newestFirst := make([]store, 0, len(cas))
+	for _, tier := range []marks{0, onFlash} {
+		newestFirst := c.storesNewestFirst(cas, tier)
+		for ; len(newestFirst) > 0 && newestFirst[len(newestFirst)-1].cas == 0; newestFirst = newestFirst[:len(newestFirst)-1] {
+			if e := newestFirst[len(newestFirst)-1].entry; e.has(fetched) {
+				e.marks |= reused
+			}
+		}
+		markReused(newestFirst)
+		placeInSeconds(slices.DeleteFunc(newestFirst, func(s store) bool { return s.entry.has(reused) }))
+	}
+}
+
+// storesNewestFirst lists the items in memory, or those onFlash. Those with no CAS come last.
+func (c *Cache) storesNewestFirst(cas []uint64, tier marks) []store {
+	isWanted := func(e entry) bool { return e.class != 0 && e.marks&onFlash == tier }
+	first := slices.IndexFunc(c.entries, isWanted)
+	if first < 0 {
+		return nil
+	}
+	stores := make([]store, 0, len(cas)-first)
 	for i := range c.entries {
-		switch e := &c.entries[i]; {
-		case e.class == 0:
-		case cas[i] != 0:
-			newestFirst = append(newestFirst, store{cas[i], e})
-		case e.has(fetched):
-			e.marks |= reused
+		if isWanted(c.entries[i]) {
+			stores = append(stores, store{cas[i], &c.entries[i]})
 		}
 	}
-	slices.SortFunc(newestFirst, func(a, b store) int {
+	slices.SortFunc(stores, func(a, b store) int {
 		if a.cas != b.cas {
 			return cmp.Compare(b.cas, a.cas)
 		}
 		return cmp.Compare(a.entry.key, b.entry.key)
 	})
-	markReused(newestFirst)
-	placeInSeconds(slices.DeleteFunc(newestFirst, func(s store) bool { return s.entry.has(reused) }))
+	return stores
 }
 
 // markReused finds the items that were read twice. Only a second read changes the

@@ -10,6 +10,7 @@ package start
 import (
 	"slices"
 	"sync"
+	"unsafe"
 
 	"github.com/slablab/slablab/analysis/internal/layout"
 	"github.com/slablab/slablab/server"
@@ -57,10 +58,19 @@ type class struct {
 	horizon horizon
 	// span is the length of the observed trace, in its horizons.
 	span float64
+	// flushes says that some of its items are on flash.
+	flushes bool
 }
 
 // Items returns how many items the snapshot holds.
 func (c *Cache) Items() int64 { return int64(len(c.entries)) }
+
+// Bytes is the memory that it takes once every guess has been made.
+func (c *Cache) Bytes() int64 {
+	// The fringe copies a share of the entries, and the strangers.
+	entries := float64(len(c.entries))*(1+fringeShare) + 2*float64(len(c.strangers))
+	return int64(entries)*int64(unsafe.Sizeof(entry{})) + c.Items()*int64(guesses)*int64(unsafe.Sizeof(placed{})) + int64(len(c.keys))*arenaBlockBytes
+}
 
 // Sizes counts the items of each size, header and key included, smallest first.
 func (c *Cache) Sizes() []layout.Size {
@@ -93,16 +103,16 @@ func (c *Cache) Settle() {
 // Exact reports whether a cache of these settings holds just what the server did.
 func (c *Cache) Exact(config server.Config) bool {
 	return config.MemoryBytes() == c.source.MemoryBytes() && config.CAS() == c.source.CAS() &&
-		slices.Equal(config.ChunkSizes(), c.source.ChunkSizes())
+		slices.Equal(config.ChunkSizes(), c.source.ChunkSizes()) && config.FlashBytes() == c.source.FlashBytes()
 }
 
-// For returns the start of a replay with these settings.
+// For returns the start of a replay with settings that Check accepts.
 func (c *Cache) For(config server.Config, guess Guess) *sim.Start {
 	if c.Exact(config) {
 		return &sim.Start{Pages: c.pages, Residents: func(yield func(*server.Resident) bool) { c.eachHeld(Likely, 1, yield) }}
 	}
 	// Fillers only take room, which matters to a cache that will evict.
-	fillers := config.MemoryBytes()/boundlessMemory < c.source.MemoryBytes()
+	fillers := !c.isBoundless(config)
 	return &sim.Start{Residents: func(yield func(*server.Resident) bool) {
 		if c.eachHeld(guess, float32(config.MemoryBytes())/float32(c.source.MemoryBytes()), yield) {
 			c.eachEvicted(guess, fillers, yield)

@@ -77,6 +77,9 @@ func (c *Cache) observe(r *traces.Request) {
 		if r.Flags != 0 {
 			e.marks |= hasFlags
 		}
-		e.class = classOf(c.window.chunkSizes, c.itemBytes(e))
+		// It would have been lost from flash, so its twins are among the headers.
+		if e.class = classOf(c.window.chunkSizes, c.itemBytes(e)); c.classes[e.class].flushes {
+			e.class = c.headerClass(*e)
+		}
 	}
 }
