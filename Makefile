@@ -1,10 +1,12 @@
 GO ?= go
 SLABLAB := bin/slablab
+# The same for every target, so that they share what is compiled.
+export CGO_ENABLED = 0
 
 .PHONY: build demo test race lint soak fuzz fidelity bench notebooks dist clean
 
 build:
-	CGO_ENABLED=0 $(GO) build -o $(SLABLAB) ./cmd/slablab
+	$(GO) build -o $(SLABLAB) ./cmd/slablab
 
 # Starts a server, warms it with a synthetic workload, and asks for advice on it.
 demo: build
@@ -15,7 +17,7 @@ test:
 
 # The race detector needs a C compiler, which `make test` does not.
 race:
-	$(GO) test -race ./server/live/... ./server/internal/cache
+	CGO_ENABLED=1 $(GO) test -race ./server/live/... ./server/internal/cache
 
 # The linter's cache holds findings by absolute path, and another checkout that shared
 # it would look there for their nolint comments. So each path has its own.
