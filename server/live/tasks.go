@@ -60,12 +60,10 @@ func (t *sleeper) run() {
 	s, timer := t.server, time.NewTimer(time.Hour)
 	defer timer.Stop()
 	for !s.stopping.Load() {
-		nowNanos := s.nowNanos()
-		nextNanos := s.engine.Step(t.task, nowNanos)
+		nowNanos, nextNanos := t.work()
 		switch sleep := time.Duration(nextNanos - nowNanos); {
 		case nextNanos == engine.Never:
 			<-t.woken
-		case sleep <= 0:
 		case sleep <= maxNap && s.dedicated:
 			sys.Nap(sleep)
 		default:
@@ -74,6 +72,22 @@ func (t *sleeper) run() {
 			case <-t.woken:
 			case <-timer.C:
 			}
+		}
+	}
+}
+
+// work steps the task until it wants to sleep, or the server stops. It returns
+// the time of the last step, and that of the next.
+func (t *sleeper) work() (nowNanos, nextNanos int64) {
+	s := t.server
+	current := stint{resumedNanos: s.nowNanos()}
+	for {
+		nowNanos = s.nowNanos()
+		if nextNanos = s.engine.Step(t.task, nowNanos); nextNanos > nowNanos || s.stopping.Load() {
+			return nowNanos, max(nextNanos, nowNanos)
+		}
+		if s.dedicated {
+			current.giveWay(s.nowNanos, sys.Yield)
 		}
 	}
 }

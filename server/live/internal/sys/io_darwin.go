@@ -39,5 +39,8 @@ func prepare(fd int, err error) (int, error) {
 // Nap sleeps.
 func Nap(duration time.Duration) { time.Sleep(duration) }
 
+// Yield does nothing: without cgo, macOS has no supported call for it.
+func Yield() {}
+
 // ReceiveQueue returns 0: NAPI ids are Linux's.
 func ReceiveQueue(int) int { return 0 }

@@ -89,6 +89,9 @@ func sleep(left *unix.Timespec) (done bool) {
 	return errno != unix.EINTR
 }
 
+// Yield lets any thread that is waiting for this CPU run first.
+func Yield() { _, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) }
+
 // ReceiveQueue returns the NAPI id of the network card queue that fd's packets
 // arrive on, or 0.
 func ReceiveQueue(fd int) int {
