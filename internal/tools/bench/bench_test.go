@@ -5,6 +5,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -90,9 +91,11 @@ func TestClientAgreesWithMemcachedsCounters(t *testing.T) {
 		t.Fatal(err)
 	}
 	const depth = 16
-	var latencies []float64
+	var paced *round
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
 	err = withClient(s.address.Port, w, 1, func(c *client) (err error) {
-		if latencies, err = c.pace(2000, c.now()+100*time.Millisecond); err != nil {
+		if paced, err = c.pace(schedule{perSecond: 2000, window: 100 * time.Millisecond}); err != nil {
 			return err
 		}
 		return c.saturate(depth, 0) // with no window, just the first requests
@@ -104,11 +107,11 @@ func TestClientAgreesWithMemcachedsCounters(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	served, want := done.sets+done.gets/float64(w.keysPerGet), len(latencies)+depth*connections
+	served, want := done.sets+done.gets/float64(w.keysPerGet), int(paced.latency.Count)+depth*connections
 	if served != float64(want) || done.hits != done.gets || done.sets == 0 || done.cpu <= 0 {
 		t.Errorf("the client saw %d replies; the server counted %+v", want, done)
 	}
-	if slices.ContainsFunc(latencies, func(seconds float64) bool { return seconds <= 0 }) {
+	if paced.latency.AtRank(1) <= 0 {
 		t.Error("a reply came before its request was due")
 	}
 }

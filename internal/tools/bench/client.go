@@ -10,6 +10,7 @@ import (
 	"math/rand/v2"
 	"strconv"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -52,7 +53,7 @@ func (w workload) appendRequest(out []byte, random *rand.Rand) []byte {
 	return append(out, "\r\n"...)
 }
 
-// replyCounter finds the ends of replies to get and set in a stream cut anywhere.
+// replyCounter finds the ends of replies to get, set and slabs reassign in a stream cut anywhere.
 type replyCounter struct {
 	line      []byte // the start of an unfinished line
 	skipBytes int    // what is left of a value and its CRLF
@@ -68,7 +69,7 @@ func (r *replyCounter) feed(data []byte) (replies int, err error) {
 			return replies, nil
 		}
 		line, data, r.line = bytes.TrimSuffix(r.line, []byte("\r")), rest, r.line[:0]
-		if string(line) == "END" || string(line) == "STORED" {
+		if string(line) == "END" || string(line) == "STORED" || string(line) == "OK" || bytes.HasPrefix(line, []byte("BUSY ")) {
 			replies++
 			continue
 		}
@@ -97,8 +98,10 @@ type client struct {
 	epoll       int
 	links       []link
 	outstanding int
-	events      [connections]unix.EpollEvent
-	buffer      [256 << 10]byte
+	// calledAt is when the last system call returned, and longestPause the most between two.
+	calledAt, longestPause time.Duration
+	events                 [connections]unix.EpollEvent
+	buffer                 [256 << 10]byte
 }
 
 // withClient connects to a loopback port for the length of one call of drive.
@@ -118,7 +121,7 @@ func withClient(port int, w workload, seed uint64, drive func(*client) error) (e
 		if err != nil {
 			return err
 		}
-		c.links = append(c.links, link{fd: fd})
+		c.links = append(c.links, link{fd: fd, unsent: make([]byte, 0, 16<<10), due: make([]time.Duration, 0, 256)})
 		err = unix.Connect(fd, &unix.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}, Port: port})
 		if errors.Is(err, unix.EINPROGRESS) {
 			err = nil // a refusal shows at the first read or write
@@ -155,40 +158,27 @@ func (c *client) saturate(depth int, window time.Duration) error {
 	return nil
 }
 
-// pace sends requests at random times, whether or not earlier ones have been
-// answered. It returns their latencies in seconds, counted from when each was
-// due, so that a stall is charged for every request that it delays.
-func (c *client) pace(perSecond float64, window time.Duration) ([]float64, error) {
-	latencies := make([]float64, 0, int(2*perSecond*window.Seconds()))
-	answered := func(_ *link, due time.Duration) { latencies = append(latencies, (c.now() - due).Seconds()) }
-	for next := c.now(); next < window || c.outstanding > 0; {
-		for now := c.now(); next <= now && next < window; {
-			c.queue(&c.links[c.random.IntN(connections)], next)
-			next += time.Duration(c.random.ExpFloat64() / perSecond * float64(time.Second))
-		}
-		if err := c.exchange(0, answered); err != nil {
-			return nil, err
-		}
-	}
-	return latencies, nil
+func (c *client) queue(l *link, due time.Duration) {
+	c.expect(l, c.workload.appendRequest(l.unsent, c.random), due)
 }
 
-func (c *client) queue(l *link, due time.Duration) {
-	l.unsent, l.due = c.workload.appendRequest(l.unsent, c.random), append(l.due, due)
+// expect takes a link's unsent bytes with one more request at their end.
+func (c *client) expect(l *link, unsent []byte, due time.Duration) {
+	l.unsent, l.due = unsent, append(l.due, due)
 	c.outstanding++
 }
 
 // exchange sends what is queued, then reads what has come or comes within the wait.
 func (c *client) exchange(waitMillis int, answered func(l *link, due time.Duration)) error {
-	if c.now() > patience {
+	if c.calledAt > patience {
 		return fmt.Errorf("%d requests were never answered", c.outstanding)
 	}
 	for i := range c.links {
-		if err := c.links[i].flush(); err != nil {
+		if err := c.flush(&c.links[i]); err != nil {
 			return err
 		}
 	}
-	ready, err := unix.EpollWait(c.epoll, c.events[:], waitMillis)
+	ready, err := c.poll(waitMillis)
 	if err != nil {
 		return unlessTransient(err)
 	}
@@ -201,7 +191,7 @@ func (c *client) exchange(waitMillis int, answered func(l *link, due time.Durati
 }
 
 func (c *client) receive(l *link, answered func(l *link, due time.Duration)) error {
-	n, err := unix.Read(l.fd, c.buffer[:])
+	n, err := c.transfer(unix.SYS_RECVFROM, l.fd, c.buffer[:])
 	if err != nil {
 		return unlessTransient(err)
 	}
@@ -220,19 +210,39 @@ func (c *client) receive(l *link, answered func(l *link, due time.Duration)) err
 	}
 	l.due = l.due[:copy(l.due, l.due[replies:])]
 	c.outstanding -= replies
-	return l.flush()
+	return c.flush(l)
 }
 
-func (l *link) flush() error {
+func (c *client) flush(l *link) error {
 	if len(l.unsent) == 0 {
 		return nil
 	}
-	n, err := unix.Write(l.fd, l.unsent)
+	n, err := c.transfer(unix.SYS_SENDTO, l.fd, l.unsent)
 	if err != nil {
 		return unlessTransient(err)
 	}
 	l.unsent = l.unsent[:copy(l.unsent, l.unsent[n:])]
 	return nil
+}
+
+// poll and transfer bypass Go's scheduler, which could give the thread's processor away.
+func (c *client) poll(waitMillis int) (int, error) {
+	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(c.epoll), uintptr(unsafe.Pointer(&c.events)), connections, uintptr(waitMillis), 0, 0)
+	return c.returned(n, errno)
+}
+
+func (c *client) transfer(call uintptr, fd int, p []byte) (int, error) {
+	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), unix.MSG_NOSIGNAL, 0, 0)
+	return c.returned(n, errno)
+}
+
+func (c *client) returned(n uintptr, errno unix.Errno) (int, error) {
+	now := c.now()
+	c.calledAt, c.longestPause = now, max(c.longestPause, now-c.calledAt)
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(n), nil
 }
 
 func unlessTransient(err error) error {

@@ -76,14 +76,17 @@ func (t target) verdict(value float64, write unit) string {
 	if t == (target{}) {
 		return ""
 	}
-	sign, met := "≤", value <= t.limit
+	if t.isFloor && value >= t.limit || !t.isFloor && value <= t.limit {
+		return t.describe(write) + ", met"
+	}
+	return t.describe(write) + ", **missed**"
+}
+
+func (t target) describe(write unit) string {
 	if t.isFloor {
-		sign, met = "≥", value >= t.limit
+		return "≥ " + write(t.limit)
 	}
-	if met {
-		return fmt.Sprintf("%s %s, met", sign, write(t.limit))
-	}
-	return fmt.Sprintf("%s %s, **missed**", sign, write(t.limit))
+	return "≤ " + write(t.limit)
 }
 
 // table is one section's figures, with notes on what they were measured on.

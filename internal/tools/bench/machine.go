@@ -5,6 +5,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"runtime"
 	"strconv"
@@ -45,6 +46,20 @@ func onCPU(cpu int, work func() error) error {
 		return err
 	}
 	return errors.Join(work(), unix.SchedSetaffinity(0, &before))
+}
+
+// keepCPUsAwake makes idle CPUs poll until it is closed. One that halts can take
+// milliseconds to come back, above all in a virtual machine. It takes root.
+func keepCPUsAwake() (io.Closer, error) {
+	request, err := os.OpenFile("/dev/cpu_dma_latency", os.O_WRONLY, 0)
+	if err != nil {
+		return nil, err
+	}
+	var noMicroseconds [4]byte
+	if _, err := request.Write(noMicroseconds[:]); err != nil {
+		return nil, errors.Join(err, request.Close())
+	}
+	return request, nil
 }
 
 // cpuTime returns the user and system time of all of a running process's threads.

@@ -38,7 +38,8 @@ var sections = []section{
 	{"sweep", "Sweep and tune", (*bench).sweepAndTune},
 	{"tune", "Tuning at scale", (*bench).tuneAtScale},
 	{"serve", "Serving: keys per server CPU second", (*bench).throughput},
-	{"latency", "Serving: latency at equal load", (*bench).latency},
+	{"latency", "Serving: latency when every get hits", (*bench).latencyOfHits},
+	{"moving", "Serving: latency while evicting and moving pages", (*bench).latencyWhileMoving},
 	{"overhead", "Serving: the cost of options, in keys per server CPU second", (*bench).overhead},
 	{"memory", "Serving: resident memory", (*bench).memory},
 }

@@ -12,8 +12,6 @@ import (
 	"regexp"
 	"slices"
 	"time"
-
-	"gonum.org/v1/gonum/stat"
 )
 
 var (
@@ -152,42 +150,7 @@ func (b *bench) loadFully(ctx context.Context, s *server, w workload, depth int)
 	})
 }
 
-func (b *bench) latency(ctx context.Context, t *table) error {
-	const requestsPerSecond = 40_000
-	lines, err := b.serveLines(oneWorker...)
-	if err != nil {
-		return err
-	}
-	return b.withServers(ctx, lines, smallValues, func(servers []*server) error {
-		results, err := alternate(ctx, b.progress, shortRounds*b.rounds, servers, func(s *server) (latencies []float64, err error) {
-			err = b.drive(s, smallValues, func(c *client) error {
-				latencies, err = c.pace(requestsPerSecond, b.window(shortWindow))
-				return err
-			})
-			if err == nil && len(latencies) == 0 {
-				err = errors.New("the client was kept off its CPU for a whole round")
-			}
-			slices.Sort(latencies)
-			return latencies, err
-		})
-		if err != nil {
-			return err
-		}
-		for _, percentile := range []struct {
-			share float64
-			goal  target
-		}{{0.5, target{}}, {0.99, atMost(1.2)}} {
-			pick := func(sorted []float64) float64 { return stat.Quantile(percentile.share, stat.Empirical, sorted, nil) }
-			figure := fmt.Sprintf("p%.0f at %s requests a second", 100*percentile.share, thousands(requestsPerSecond))
-			for i := 1; i < len(servers); i++ {
-				t.versus(figure, microseconds, results[0].of(pick), servers[i].name, results[i].of(pick), percentile.goal)
-			}
-		}
-		return nil
-	})
-}
-
-// Tails, and differences of a few percent, need rounds that are more and closer together.
+// Differences of a few percent, need rounds that are more and closer together.
 const (
 	shortRounds = 3 // for each of --rounds
 	shortWindow = 300 * time.Millisecond

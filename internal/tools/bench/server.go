@@ -81,8 +81,8 @@ func (s *server) stop() {
 
 // counters is the work that a server has done, by its own count, and its cost, by the kernel's.
 type counters struct {
-	gets, hits, sets, evictions float64
-	cpu                         time.Duration
+	gets, hits, sets, evictions, pagesMoved float64
+	cpu                                     time.Duration
 }
 
 func (c counters) keysPerCPUSecond() float64 { return (c.gets + c.sets) / c.cpu.Seconds() }
@@ -95,7 +95,9 @@ func (s *server) lap() (counters, error) {
 		return counters{}, err
 	}
 	var now counters
-	for name, field := range map[string]*float64{"cmd_get": &now.gets, "get_hits": &now.hits, "cmd_set": &now.sets, "evictions": &now.evictions} {
+	for name, field := range map[string]*float64{
+		"cmd_get": &now.gets, "get_hits": &now.hits, "cmd_set": &now.sets, "evictions": &now.evictions, "slabs_moved": &now.pagesMoved,
+	} {
 		if *field, err = strconv.ParseFloat(stats[name], 64); err != nil {
 			return counters{}, fmt.Errorf("stat %s: %w", name, err)
 		}
@@ -103,7 +105,10 @@ func (s *server) lap() (counters, error) {
 	now.cpu, err = cpuTime(s.PID())
 	before := s.counted
 	s.counted = now
-	return counters{now.gets - before.gets, now.hits - before.hits, now.sets - before.sets, now.evictions - before.evictions, now.cpu - before.cpu}, err
+	return counters{
+		now.gets - before.gets, now.hits - before.hits, now.sets - before.sets,
+		now.evictions - before.evictions, now.pagesMoved - before.pagesMoved, now.cpu - before.cpu,
+	}, err
 }
 
 // fill stores each of the workload's keys once, and checks that the cache overflowed only if it was meant to.
