@@ -35,7 +35,7 @@ ratio, where the memory went, and what went wrong. Latency is modelled.`,
 		if *events && options.Out == "" {
 			return errors.New("--events writes Arrow tables, so it needs --out FOLDER")
 		}
-		options.Events, options.Replay.Seed = *events, *seed
+		options.Events, options.Replay.Seed, options.Kept = *events, *seed, keptWords(cmd, sf)
 		if options.Replay.Server, err = options.StartFrom.Config(sf.words()...); err != nil {
 			return err
 		}
@@ -49,7 +49,7 @@ ratio, where the memory went, and what went wrong. Latency is modelled.`,
 			return err
 		}
 		return pf.show(summary, summary.Diagnoses, func(screen display.Screen) {
-			screen.Replay(summary, options.Out, sf.withUnused(analysis.CommandLine(options.Replay.Server)))
+			screen.Replay(summary, options.Out)
 		})
 	}
 	return cmd

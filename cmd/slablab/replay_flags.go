@@ -149,3 +149,18 @@ func warnOfConfigs(cmd *cobra.Command, configs ...server.Config) {
 		}
 	}
 }
+
+// keptWords returns the flags about sockets and the process, if they can stand
+// with the others and with each choice of a sweep's axes.
+func keptWords(cmd *cobra.Command, sf *serverFlags, axes ...analysis.Axis) []string {
+	words, unused := sf.words(), sf.unusedWords()
+	for _, choice := range slices.Concat(append(axes, analysis.Axis{nil})...) {
+		if _, err := server.ParseConfig(slices.Concat(words, unused, choice)...); err != nil && len(unused) > 0 {
+			if _, others := server.ParseConfig(slices.Concat(words, choice)...); others == nil {
+				warnf(cmd, "the command line will lack your flags about sockets and the process, so add them back: %v", err)
+				return nil
+			}
+		}
+	}
+	return unused
+}

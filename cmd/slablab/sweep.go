@@ -44,9 +44,11 @@ Run the same command again to resume an interrupted sweep.`,
 		if err != nil {
 			return err
 		}
-		if options.BatchOptions, err = bf.options(paths, words); err != nil {
+		kept := keptWords(cmd, grid.fixed, options.Axes...)
+		if options.BatchOptions, err = bf.options(paths, append(words, kept...)); err != nil {
 			return err
 		}
+		options.Kept = kept
 		if *slurm {
 			program, err := os.Executable()
 			if err != nil {
@@ -67,13 +69,7 @@ Run the same command again to resume an interrupted sweep.`,
 			return err
 		}
 		warnOfConfigs(cmd, configsOf(sweep)...)
-		return bf.show(sweep, sweep.Diagnoses, func(screen display.Screen) {
-			for i := range sweep.Groups {
-				advice := &sweep.Groups[i].Recommendation
-				advice.CommandLine = grid.fixed.withUnused(advice.CommandLine)
-			}
-			screen.Sweep(sweep, bf.reportPath())
-		})
+		return bf.show(sweep, sweep.Diagnoses, func(screen display.Screen) { screen.Sweep(sweep, bf.reportPath()) })
 	}
 	return cmd
 }

@@ -58,8 +58,6 @@ func (g *gridFlags) read(options *analysis.SweepOptions) (words []string, err er
 	if err != nil {
 		return nil, err
 	}
-	options.Flags = g.fixed.words()
-	words = slices.Clone(options.Flags)
 	for _, name := range order {
 		axis, err := axisOf(name, lists[name])
 		if err != nil {
@@ -72,7 +70,8 @@ func (g *gridFlags) read(options *analysis.SweepOptions) (words []string, err er
 			words = append(words, "--vary", name+"="+lists[name])
 		}
 	}
-	return words, nil
+	options.Flags = g.fixed.words()
+	return slices.Concat(options.Flags, words), nil
 }
 
 // lists returns each varied setting's list by its long name, and their order.

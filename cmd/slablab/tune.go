@@ -8,7 +8,6 @@ import (
 
 	"github.com/slablab/slablab/analysis"
 	"github.com/slablab/slablab/cmd/slablab/internal/display"
-	"github.com/slablab/slablab/server"
 )
 
 func init() { commands = append(commands, newTuneCommand) }
@@ -36,7 +35,7 @@ On a long trace it works from samples of the keys, and says which.`,
 			return fmt.Errorf("--target-miss-ratio %v: give a share of the reads above 0 and below 1, such as 0.05 for 5%%", *target)
 		}
 		options := analysis.TuneOptions{TargetMissRatio: *target, Exact: *exact}
-		words := wordsToKeep(cmd, sf)
+		words := slices.Concat(sf.words(), keptWords(cmd, sf))
 		var err error
 		if options.BatchOptions, err = bf.options(paths, slices.Concat(words, givenWords(cmd, "target-miss-ratio", "exact"))); err != nil {
 			return err
@@ -55,19 +54,4 @@ On a long trace it works from samples of the keys, and says which.`,
 		return bf.show(tuning, tuning.Diagnoses, func(screen display.Screen) { screen.Tuning(tuning, bf.reportPath()) })
 	}
 	return cmd
-}
-
-// wordsToKeep returns the server's flags, with those about sockets and the process.
-// A replay has no use for them, but a command line that lost its -l would open
-// the cache to the network.
-func wordsToKeep(cmd *cobra.Command, sf *serverFlags) []string {
-	unused := sf.unusedWords()
-	words := slices.Concat(sf.words(), unused)
-	if _, err := server.ParseConfig(words...); err != nil && len(unused) > 0 {
-		if _, others := sf.config(); others == nil {
-			warnf(cmd, "the command line will lack your flags about sockets and the process, so add them back: %v", err)
-			return sf.words()
-		}
-	}
-	return words
 }

@@ -36,13 +36,7 @@ var (
 // shortTraceRequests can be played on the full path with every seed in seconds.
 const shortTraceRequests = 2_000_000
 
-// work counts the requests of one run, and the items that it starts with.
-func (b *Batch) work() int64 {
-	if b.Start == nil {
-		return b.Requests
-	}
-	return b.Requests + b.Start.Items()
-}
+func (b *Batch) work() int64 { return b.Work(b.Requests) }
 
 // Keys estimates how many items a cache with no limit would come to hold.
 func (b *Batch) Keys() int64 { return max(b.Survey.Keys()+b.work()-b.Requests, 1) }

@@ -46,7 +46,7 @@ func (b *Batch) plan() plan {
 }
 
 // play makes a run in a process that has only the plan and the parsed trace's file.
-func (p plan) play(ctx context.Context, run *Run, file io.ReaderAt, out string, advance func(requests int)) error {
+func (p plan) play(ctx context.Context, run *Run, file io.ReaderAt, out string, advance func(work int)) error {
 	var from *replay.StartFrom
 	if p.SnapshotPath != "" {
 		source, err := server.ParseConfig(p.Outcome.SnapshotFlags...)
@@ -65,8 +65,8 @@ func (p plan) play(ctx context.Context, run *Run, file io.ReaderAt, out string, 
 	return p.playPass(ctx, parsed, []*Run{run}, out, advance)
 }
 
-// playPass makes runs of the same requests together. advance hears of each batch of them.
-func (p plan) playPass(ctx context.Context, parsed *replay.Parsed, runs []*Run, out string, advance func(requests int)) error {
+// playPass makes runs of the same requests together. advance hears of the work as it is done.
+func (p plan) playPass(ctx context.Context, parsed *replay.Parsed, runs []*Run, out string, advance func(work int)) error {
 	o, plays := p.Outcome, make([]replay.Play, len(runs))
 	for i, run := range runs {
 		options := replay.Options{TracePaths: p.TracePaths, Words: p.Words, Force: true, Replay: sim.Options{

@@ -88,7 +88,7 @@ func (b *Batch) intern(run Run, keep bool) *Run {
 	return b.runs[hash+run.Dir]
 }
 
-func (r *Run) String() string { return strings.Join(results.NamingMemory(r.Config, r.Flags), " ") }
+func (r *Run) String() string { return strings.Join(results.CacheWords(r.Config), " ") }
 
 // shortName is for people who list the folder, as in m64-f1.07.
 func (r *Run) shortName() string {

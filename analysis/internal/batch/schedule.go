@@ -83,10 +83,10 @@ func (b *Batch) runHere(ctx context.Context, stage string, runs []*Run) error {
 	passes, plan := b.passes(runs, budget), b.plan()
 	var total int64
 	for _, p := range passes {
-		total += p.runs[0].Requests
+		total += b.Work(p.runs[0].Requests)
 	}
 	var done atomic.Int64
-	advance := func(requests int) { b.Progress(stage, float64(done.Add(int64(requests)))/float64(total)) }
+	advance := func(work int) { b.Progress(stage, float64(done.Add(int64(work)))/float64(total)) }
 
 	memory, cores := semaphore.NewWeighted(budget), semaphore.NewWeighted(int64(width))
 	group, running := errgroup.WithContext(ctx)

@@ -116,13 +116,23 @@ func (p *Parsed) StartInfo() *results.Start {
 	return &p.Start.Info
 }
 
+// Work counts the requests of one pass, and the items that it starts with: each
+// takes about as long to put in the cache as a request does to play.
+func (p *Parsed) Work(requests int64) int64 {
+	if p.Start == nil {
+		return requests
+	}
+	return requests + p.Start.Items()
+}
+
 // Play makes replays of the trace's first requests, in one pass over them. Their
-// StartFrom and Progress are not used: advance hears of each batch.
-func (p *Parsed) Play(ctx context.Context, requests int64, advance func(requests int), plays ...Play) ([]*results.Summary, error) {
+// StartFrom and Progress are not used: advance hears of the Work as it is done,
+// and may be called concurrently.
+func (p *Parsed) Play(ctx context.Context, requests int64, advance func(work int), plays ...Play) ([]*results.Summary, error) {
 	trace := tapped(spool.NewReader(p.spool, requests), func(batch []traces.Request) { advance(len(batch)) })
 	facts := p.Facts
 	if requests < p.Requests {
 		facts.Recorded = recording.Counts{}
 	}
-	return playAll(ctx, trace, func() Facts { return facts }, p.Start, plays)
+	return playAll(ctx, trace, func() Facts { return facts }, p.Start, advance, plays)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/slablab/slablab/analysis/internal/results"
 	"github.com/slablab/slablab/analysis/internal/start"
 	"github.com/slablab/slablab/analysis/internal/store"
+	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/sim"
 	"github.com/slablab/slablab/traces"
 )
@@ -32,13 +33,16 @@ type Play struct {
 type playing struct {
 	// servers holds the run itself, then those that bracket it.
 	servers []sim.Options
+	// whole is the run's settings with the kept flags.
+	whole server.Config
 	tuned   bool
 	watch   diagnose.Watcher
 	output  *store.Output
 }
 
-// playAll calls facts before the trace is read, and again after.
-func playAll(ctx context.Context, trace traces.Reader, facts func() Facts, from *Start, plays []Play) ([]*results.Summary, error) {
+// playAll calls facts before the trace is read, and again after. restored hears
+// of the start's items as they are put in the cache.
+func playAll(ctx context.Context, trace traces.Reader, facts func() Facts, from *Start, restored func(items int), plays []Play) ([]*results.Summary, error) {
 	runs := make([]playing, len(plays))
 	var servers []sim.Options
 	for i := range runs {
@@ -49,6 +53,9 @@ func playAll(ctx context.Context, trace traces.Reader, facts func() Facts, from 
 			defer runs[i].output.Abort()
 		}
 		servers = append(servers, runs[i].servers...)
+	}
+	if from != nil {
+		from.reportRestoring(servers, restored)
 	}
 	outcomes, err := sim.ReplayAll(ctx, trace, servers)
 	// Ctrl-C also ends a pipe, which must not pass for the end of the trace.
@@ -71,11 +78,14 @@ func playAll(ctx context.Context, trace traces.Reader, facts func() Facts, from 
 func (r *playing) begin(play Play, trace results.Trace, from *Start) (err error) {
 	own := play.Replay
 	r.tuned = play.Tuned
+	if r.whole, err = own.Server.With(play.Kept...); err != nil {
+		return err
+	}
 	if own.Sink != nil {
 		r.watch.Next = append(r.watch.Next, own.Sink)
 	}
 	if play.Out != "" {
-		if r.output, err = store.CreateOutput(play.Out, play.meta(trace, from), play.Force); err != nil {
+		if r.output, err = store.CreateOutput(play.Out, play.meta(trace, from, r.whole), play.Force); err != nil {
 			return err
 		}
 		if r.watch.Next = append(r.watch.Next, r.output); play.Events {
@@ -99,6 +109,7 @@ func (r *playing) begin(play Play, trace results.Trace, from *Start) (err error)
 func (r *playing) summarize(outcomes []*sim.Result, facts Facts, from *Start) *results.Summary {
 	options := r.servers[0]
 	s := countsOf(outcomes[0], options.Server)
+	s.CommandLine = results.CommandLine(r.whole)
 	s.Trace, s.Seed, s.Latency.Modelled = facts.Trace, options.Seed, !s.Direct
 	s.Fill, s.FillTTLSeconds, s.WarmupSeconds = options.Fill.String(), options.FillTTL.Seconds(), options.Warmup.Seconds()
 	low, high := s.MissRatio, s.MissRatio
@@ -124,7 +135,7 @@ func (r *playing) summarize(outcomes []*sim.Result, facts Facts, from *Start) *r
 	return s
 }
 
-func (o Options) meta(trace results.Trace, from *Start) store.Meta {
+func (o Options) meta(trace results.Trace, from *Start, whole server.Config) store.Meta {
 	words := slices.Concat(from.undoing(o.Replay.Server), o.Words)
 	if sample := o.Replay.Sample; sample > 0 {
 		words = append(words, "--sample", strconv.FormatFloat(sample, 'g', -1, 64))
@@ -133,7 +144,7 @@ func (o Options) meta(trace results.Trace, from *Start) store.Meta {
 		words = append(words, "--direct")
 	}
 	return store.Meta{
-		Traces: o.TracePaths, Synthetic: trace.Synthetic, Server: o.Replay.Server, Seed: o.Replay.Seed, Options: words,
+		Traces: o.TracePaths, Synthetic: trace.Synthetic, Server: whole, Seed: o.Replay.Seed, Options: words,
 		Direct: o.Replay.Direct, Events: o.Events,
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"sync/atomic"
 
 	"github.com/slablab/slablab/analysis/internal/recording"
 	"github.com/slablab/slablab/analysis/internal/results"
@@ -37,6 +38,10 @@ type Options struct {
 	// TracePaths and Words go on record with the tables: the trace's files, and
 	// the command-line words for how they were read and played.
 	TracePaths, Words []string
+	// Kept are flags about sockets and the process. A replay has no use for them,
+	// but the command lines in its results keep them: one that lost its -l would
+	// open the cache to the network.
+	Kept []string
 	// Progress, if not nil, hears how far a stage has come, from 0 to 1. It may
 	// be called concurrently.
 	Progress func(stage string, done float64)
@@ -59,7 +64,7 @@ func playAsItComes(ctx context.Context, source Source, options Options) ([]*resu
 	counter := recording.NewCounter(options.Replay)
 	trace := tapped(withProgress(source, "replaying", options.Progress), counter.Add)
 	facts := func() Facts { return Facts{Trace: traceOf(source.Info()), Recorded: counter.Counts()} }
-	return playAll(ctx, trace, facts, nil, []Play{{Options: options}})
+	return playAll(ctx, trace, facts, nil, nil, []Play{{Options: options}})
 }
 
 // playFromStart parses the trace into a temporary file, because the start is
@@ -82,10 +87,10 @@ func playFromStart(ctx context.Context, source Source, options Options) ([]*resu
 	if err != nil {
 		return nil, err
 	}
-	var done int64
-	advance := func(requests int) {
-		if done += int64(requests); options.Progress != nil {
-			options.Progress("replaying", float64(done)/float64(cmp.Or(parsed.Requests, 1)))
+	var done atomic.Int64
+	advance := func(work int) {
+		if options.Progress != nil {
+			options.Progress("replaying", float64(done.Add(int64(work)))/float64(cmp.Or(parsed.Work(parsed.Requests), 1)))
 		}
 	}
 	return parsed.Play(ctx, parsed.Requests, advance, Play{Options: options, Bracket: true})

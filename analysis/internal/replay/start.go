@@ -11,6 +11,7 @@ import (
 	"github.com/slablab/slablab/analysis/internal/results"
 	"github.com/slablab/slablab/analysis/internal/start"
 	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/sim"
 	"github.com/slablab/slablab/traces"
 	"github.com/slablab/slablab/traces/snapshot"
 )
@@ -74,6 +75,30 @@ func (s *StartFrom) load(ctx context.Context) (_ *Start, err error) {
 	}
 	info := results.Start{Name: filepath.Base(s.Path), Hash: file.Hash, Items: cache.Items()}
 	return &Start{Cache: cache, Info: info, Server: s.Server, keyMapping: file.Header.KeyMapping}, nil
+}
+
+// reportRestoring makes the servers of a pass tell advance of the start's Items
+// between them, whether they take fewer residents or more.
+func (s *Start) reportRestoring(servers []sim.Options, advance func(items int)) {
+	const step = 4096
+	for i := range servers {
+		start, count := *servers[i].Start, int64(len(servers))
+		residents, share := start.Residents, (s.Items()+int64(i))/count
+		start.Residents = func(yield func(*server.Resident) bool) {
+			left, taken := share, int64(0)
+			for r := range residents {
+				if taken++; taken%(step*count) == 0 && left >= step {
+					left -= step
+					advance(step)
+				}
+				if !yield(r) {
+					break
+				}
+			}
+			advance(int(left))
+		}
+		servers[i].Start = &start
+	}
 }
 
 // undoing returns the words that put the server's settings back to the defaults

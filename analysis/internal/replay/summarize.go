@@ -10,6 +10,7 @@ import (
 // Summarize describes what a [sim.Meter] measured on a live server.
 func Summarize(result *sim.Result, config server.Config) *results.Summary {
 	summary := countsOf(result, config)
+	summary.CommandLine = results.CommandLine(config)
 	summary.Diagnoses = diagnose.Evidence{Summary: summary, Config: config, Warnings: result.Warnings}.Diagnoses()
 	return summary
 }

@@ -130,7 +130,7 @@ func runTable(ranked []*store.Run) view.Table {
 	for i, run := range ranked {
 		s := run.Summary
 		row := view.Row{Strong: i == 0, Cells: []string{
-			run.Name, settingsText(results.NamingMemory(run.Meta.Server, run.Meta.Server.Flags())), withRange(chart.Ratio.Format(missRatioOf(run)), s.MissRatioRange), view.Count(s.Evictions), view.Count(s.FailedStores),
+			run.Name, settingsText(results.CacheWords(run.Meta.Server)), withRange(chart.Ratio.Format(missRatioOf(run)), s.MissRatioRange), view.Count(s.Evictions), view.Count(s.FailedStores),
 			view.Count(s.SlabsMoved), view.Size(s.Memory.WastedBytes()), latencyText(s.Latency.P99Nanos),
 		}}
 		if results.ServeOnly(run.Meta.Server) {

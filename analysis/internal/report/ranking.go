@@ -106,7 +106,7 @@ func baselineLevel(ranking []results.Setting) chart.Level {
 func factorPoints(settings []results.Setting, ignored ...string) (points []view.Point) {
 	for _, s := range settings {
 		if s.Factor > 0 {
-			points = append(points, pointOf(s, s.Factor, results.WordsWithout(s.Flags, append(ignored, "-f")...), "-f alone"))
+			points = append(points, pointOf(s, s.Factor, results.WordsWithout(results.CacheWords(results.ConfigOf(s.Flags)), append(ignored, "-f")...), "-f alone"))
 		}
 	}
 	return points
@@ -115,7 +115,8 @@ func factorPoints(settings []results.Setting, ignored ...string) (points []view.
 // memoryPoints puts settings that differ only in -m on one curve: one for each policy, say.
 func memoryPoints(settings []results.Setting) (points []view.Point) {
 	for _, s := range settings {
-		points = append(points, pointOf(s, float64(results.ConfigOf(s.Flags).MemoryBytes()), results.WordsWithout(s.Flags, "-m"), "defaults"))
+		config := results.ConfigOf(s.Flags)
+		points = append(points, pointOf(s, float64(config.MemoryBytes()), results.WordsWithout(results.CacheWords(config), "-m"), "defaults"))
 	}
 	return points
 }

@@ -135,6 +135,13 @@ func TestVersion1StillOpens(t *testing.T) {
 	}
 }
 
+func TestAdviceOfVersion1StillOpens(t *testing.T) {
+	var page strings.Builder
+	if err := Write(&page, "../../testdata/results-v1"); err != nil || !strings.Contains(page.String(), "Advice of cache1:11211") {
+		t.Errorf("got %.200q, %v", &page, err)
+	}
+}
+
 func TestANewerVersionIsRefusedByName(t *testing.T) {
 	dir := t.TempDir()
 	if err := tables.Summary.Write(filepath.Join(dir, tables.Summary.File()), tables.Metadata{tables.KeyVersion: "2"}); err != nil {

@@ -105,6 +105,11 @@ func NamingMemory(config server.Config, words []string) []string {
 	return append(MemoryFlag(config.MemoryBytes()), WordsWithout(words, "-m")...)
 }
 
+// CacheWords returns the flags that can change a replay, for a name or a legend.
+func CacheWords(config server.Config) []string {
+	return NamingMemory(config, config.WithoutLiveOnly().Flags())
+}
+
 // ServeOnly reports whether config has a policy that memcached has not.
 func ServeOnly(config server.Config) bool {
 	return config.Rebalancer() == MarginalHits || config.Eviction() != LRU

@@ -9,8 +9,10 @@ package results
 // MissRatio are estimates for the whole server.
 type Summary struct {
 	Trace Trace `json:"trace"`
-	// Flags are the server's settings as command-line words.
-	Flags []string `json:"flags"`
+	// Flags are the server's settings as command-line words. CommandLine starts such
+	// a server, and also has the flags about sockets and the process.
+	Flags       []string `json:"flags"`
+	CommandLine string   `json:"command_line,omitempty"`
 	// Release is the memcached release that the server behaved as.
 	Release    string `json:"release"`
 	Rebalancer string `json:"rebalancer"`

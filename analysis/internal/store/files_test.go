@@ -22,7 +22,11 @@ func TestVersion1ResultsOpen(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for name, result := range map[string]any{SweepFile: sweep, TuningFile: tuning} {
+	advice, err := ReadAdvice(dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for name, result := range map[string]any{SweepFile: sweep, TuningFile: tuning, AdviceFile: advice} {
 		stored, _ := os.ReadFile(filepath.Join(dir, name))
 		again, _ := json.Marshal(result)
 		var want, got any

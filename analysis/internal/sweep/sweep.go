@@ -32,7 +32,7 @@ func Run(ctx context.Context, source replay.Source, options Options) (*results.S
 	if len(options.Seeds) == 0 {
 		options.Seeds = []uint64{1}
 	}
-	points, err := expand(options.StartFrom, options.Flags, options.Axes, len(options.Seeds))
+	points, err := expand(options.StartFrom, slices.Concat(options.Kept, options.Flags), options.Axes, len(options.Seeds))
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +86,7 @@ func play(ctx context.Context, b *batch.Batch, points []point) (*results.Sweep, 
 	for _, p := range points {
 		for _, made := range b.Runs(trial, p.config) {
 			run := results.SweepRun{Summary: *made.Summary, Dir: made.Dir}
-			run.Flags = append(append([]string{}, p.inherited...), p.words...)
+			run.Flags = append(append([]string{}, p.inherited...), p.words[len(b.Kept):]...)
 			sweep.Runs = append(sweep.Runs, run)
 		}
 	}

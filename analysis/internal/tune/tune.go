@@ -48,6 +48,10 @@ func Run(ctx context.Context, source replay.Source, options Options) (*results.T
 	if options.Exact && options.Replay.Sample > 0 {
 		return nil, errors.New("--exact samples nothing: give it or --sample, not both")
 	}
+	given, err := options.Replay.Server.With(options.Kept...)
+	if err != nil {
+		return nil, err
+	}
 	b, err := batch.Open(ctx, source, options.BatchOptions, nil, store.TuningFile)
 	if err != nil {
 		return nil, err
@@ -57,7 +61,7 @@ func Run(ctx context.Context, source replay.Source, options Options) (*results.T
 		return nil, err
 	}
 	t := &tuner{Batch: b, exact: options.Exact}
-	if err := t.answer(ctx, options.Replay.Server, options.TargetMissRatio); err != nil {
+	if err := t.answer(ctx, given, options.TargetMissRatio); err != nil {
 		return nil, err
 	}
 	if sizes := curve.Around(t.chosen.MemoryBytes()); t.exact {

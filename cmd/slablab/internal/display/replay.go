@@ -15,7 +15,7 @@ const (
 )
 
 // Replay prints one run. outDir may be empty.
-func (s Screen) Replay(run *analysis.Summary, outDir, commandLine string) {
+func (s Screen) Replay(run *analysis.Summary, outDir string) {
 	diagnoses := s.caution(run.Diagnoses)
 	facts := table{align: "ll"}
 	facts.add("Trace", traceLine(run))
@@ -40,7 +40,7 @@ func (s Screen) Replay(run *analysis.Summary, outDir, commandLine string) {
 	s.evictingClasses(run.Classes)
 	s.diagnoses(diagnoses)
 	s.paragraph("To run these settings:")
-	s.command(commandLine)
+	s.command(run.CommandLine)
 }
 
 func (t *table) addStart(start *analysis.Start) {
