@@ -45,6 +45,12 @@ type (
 	Memory = results.Memory
 	// Latency holds percentiles over all requests.
 	Latency = results.Latency
+	// LatencyModel says whether the costs behind a modelled latency were calibrated.
+	LatencyModel = results.LatencyModel
+	// Tail splits the latency of the slowest 1% of the requests.
+	Tail = results.Tail
+	// TailPart is one named part of a Tail.
+	TailPart = results.TailPart
 	// Class describes one slab class.
 	Class = results.Class
 	// Diagnosis explains, in plain words, something that a run shows.
@@ -57,7 +63,7 @@ type (
 	Sweep = results.Sweep
 	// SweepRun is one point of a grid.
 	SweepRun = results.SweepRun
-	// Group ranks the settings that compete for the same memory on the same release.
+	// Group ranks the settings that compete for the same memory and flash, on the same release and under the same load.
 	Group = results.Group
 	// Setting is one set of server flags, judged over all its seeds.
 	Setting = results.Setting
@@ -71,6 +77,16 @@ type (
 	Floor = results.Floor
 	// Recommendation is an answer that real memcached can be started with.
 	Recommendation = results.Recommendation
+	// Answer is a sentence, and the server that it speaks for.
+	Answer = results.Answer
+	// Load is how latency rises with the load in a sweep.
+	Load = results.Load
+	// LoadCurve is one setting at every speed.
+	LoadCurve = results.LoadCurve
+	// LoadPoint is one setting at one speed.
+	LoadPoint = results.LoadPoint
+	// Knee is the load at which latency takes off.
+	Knee = results.Knee
 	// Tuning is the outcome of a search for the best slab classes, and the content of tune.json.
 	Tuning = results.Tuning
 	// HeldOut compares a search's winner with the baseline on requests that the search never saw.

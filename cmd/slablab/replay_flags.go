@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 
 	"github.com/slablab/slablab/analysis"
 	"github.com/slablab/slablab/cmd/slablab/internal/display"
+	"github.com/slablab/slablab/cmd/slablab/internal/valuelist"
 	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/sim"
 )
@@ -24,10 +26,13 @@ type playFlags struct {
 	// recorded names the flags that a result must list for it to be repeated.
 	recorded []string
 
-	out, fill, profile, startFrom   string
-	force, json, keepValues, direct bool
-	warmup, interval, fillTTL       time.Duration
-	sample                          float64
+	out, fill, profile, startFrom, speed string
+	force, json, keepValues, direct      bool
+	warmup, interval, fillTTL            time.Duration
+	sample                               float64
+	// speeds is the list in speed, once options has read it. Only with takesSpeeds may it hold several.
+	speeds      []float64
+	takesSpeeds bool
 }
 
 func addPlayFlags(cmd *cobra.Command, outUsage string) *playFlags {
@@ -37,6 +42,7 @@ func addPlayFlags(cmd *cobra.Command, outUsage string) *playFlags {
 	flags.BoolVar(&pf.json, "json", false, "print one JSON object and no table")
 	flags.Float64Var(&pf.sample, "sample", 0, "replay this `share` of the keys, such as 0.1, in a cache scaled to match")
 	flags.BoolVar(&pf.direct, "direct", false, "skip connections and parsers: several times faster, with no latency")
+	flags.StringVar(&pf.speed, "speed", "", "play the trace at this `multiple` of its own rate; TTLs keep their length")
 	_ = cmd.MarkFlagDirname("out") // it exists
 
 	earlier := map[string]bool{}
@@ -45,7 +51,7 @@ func addPlayFlags(cmd *cobra.Command, outUsage string) *playFlags {
 	flags.DurationVar(&pf.warmup, "warmup", 0, "play this much of the trace, such as 10m, before counting")
 	flags.StringVar(&pf.fill, "fill", "miss", "`policy` for refills: miss writes an item after a read of known size misses; none plays rows as they are")
 	flags.DurationVar(&pf.fillTTL, "fill-ttl", 0, "TTL of a refill when the trace gives none for its key (default: no expiry)")
-	flags.DurationVar(&pf.interval, "interval", 0, "trace time that one row of the tables covers (default: grows with the trace)")
+	flags.DurationVar(&pf.interval, "interval", 0, "time that one row of the tables covers (default: grows with the trace)")
 	flags.BoolVar(&pf.keepValues, "keep-values", false, "store whole values: the same results, in as much memory as -m")
 	flags.StringVar(&pf.profile, "latency-profile", "", "model latency with this `file` from slablab calibrate")
 	pf.trace = addTraceFlags(cmd)
@@ -75,6 +81,14 @@ func (pf *playFlags) options(paths []string) (options analysis.Options, err erro
 	if options.Replay.Fill, err = sim.ParseFill(pf.fill); err != nil {
 		return options, fmt.Errorf("--fill: %w", err)
 	}
+	if pf.speeds, err = speedsIn(pf.speed); err != nil {
+		return options, err
+	}
+	if len(pf.speeds) > 1 && !pf.takesSpeeds {
+		return options, fmt.Errorf("--speed %s: %s takes one speed, and sweep a list", pf.speed, pf.cmd.Name())
+	} else if len(pf.speeds) == 1 {
+		options.Replay.Speed = pf.speeds[0]
+	}
 	if pf.profile != "" {
 		if pf.direct {
 			return options, errors.New("--direct models no latency, so --latency-profile has no use with it")
@@ -85,6 +99,24 @@ func (pf *playFlags) options(paths []string) (options analysis.Options, err erro
 	}
 	options.StartFrom, err = pf.openStart()
 	return options, err
+}
+
+func speedsIn(list string) (speeds []float64, err error) {
+	if list == "" {
+		return nil, nil
+	}
+	values, err := valuelist.Expand(list, analysis.MaxRuns)
+	if err != nil {
+		return nil, fmt.Errorf("--speed: %w", err)
+	}
+	for _, value := range values {
+		speed, err := strconv.ParseFloat(value, 64)
+		if err != nil || !(speed > 0) {
+			return nil, fmt.Errorf("--speed %q: give a multiple of the trace's rate above 0, such as 2 or 0.5", value)
+		}
+		speeds = append(speeds, speed)
+	}
+	return speeds, nil
 }
 
 // givenWords spells out those of the named flags that were given, in whatever way.

@@ -28,6 +28,7 @@ command line for memcached.
 A list holds values and ranges: 1.07,1.25,2 or 1.1..1.5:0.1 or 64..1024:x2.
 Run the same command again to resume an interrupted sweep.`,
 		Example: `  slablab sweep cluster.csv.zst -f 1.07,1.25,2 -m 64,128 --seeds 3
+  slablab sweep cluster.csv.zst -m 1024 -t 2,4 --speed 1,2,4,8
   slablab sweep cluster.csv.zst -m 1024 --emulate 1.6.18,1.6.45
   slablab sweep cluster.csv.zst -m 256..4096:x2 --eviction lru,s3-fifo,sieve --direct
   slablab sweep cluster.csv.zst -m 1024 --vary hot_lru_pct=10..30:10 --slurm --out /shared/lru`,
@@ -35,6 +36,7 @@ Run the same command again to resume an interrupted sweep.`,
 	}
 	grid := addGridFlags(cmd)
 	bf := addBatchFlags(cmd, 1)
+	bf.takesSpeeds, cmd.Flags().Lookup("speed").Usage = true, "`list`: play the trace at these multiples of its rate, and find where latency takes off"
 	slurm := cmd.Flags().Bool("slurm", false, "run the grid as a Slurm job array; the nodes must share --out and this program")
 	sbatch := cmd.Flags().StringArray("sbatch", nil, "an `argument` for sbatch, such as --sbatch=--partition=short; repeat for more")
 
@@ -48,7 +50,7 @@ Run the same command again to resume an interrupted sweep.`,
 		if options.BatchOptions, err = bf.options(paths, append(words, kept...)); err != nil {
 			return err
 		}
-		options.Kept = kept
+		options.Kept, options.Speeds = kept, bf.speeds
 		if *slurm {
 			program, err := os.Executable()
 			if err != nil {

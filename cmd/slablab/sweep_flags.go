@@ -51,7 +51,7 @@ func (bf *batchFlags) options(paths, words []string) (options analysis.BatchOpti
 	if err := bf.limits.read(&options); err != nil {
 		return options, err
 	}
-	options.Command = slices.Concat([]string{"slablab", bf.cmd.Name()}, paths, words, options.Words, givenWords(bf.cmd, "sample", "direct", "seed", "seeds"))
+	options.Command = slices.Concat([]string{"slablab", bf.cmd.Name()}, paths, words, options.Words, givenWords(bf.cmd, "speed", "sample", "direct", "seed", "seeds"))
 	if bf.out == "" {
 		bf.out = defaultFolder(options.Command, append(slices.Clone(paths), bf.startFrom))
 		options.Out = bf.out

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -18,6 +19,9 @@ import (
 // listedFlags are the server flags that sweep takes as lists, in grid order.
 var listedFlags = []string{"slab-growth-factor", "memory-limit", "slab-min-size", "emulate", "rebalancer", "eviction"}
 
+// workerFlags take a list too. With one value they are fixed flags, as in any command.
+var workerFlags = []string{"threads", "max-reqs-per-event"}
+
 // gridFlags are the server flags of sweep.
 type gridFlags struct {
 	cmd   *cobra.Command
@@ -30,6 +34,9 @@ func addGridFlags(cmd *cobra.Command) *gridFlags {
 	for _, name := range listedFlags {
 		flag, _ := serverFlagNamed(name)
 		cmd.Flags().StringSliceP(name, flag.Short, nil, "`list`: "+flag.Usage)
+	}
+	for _, name := range workerFlags {
+		cmd.Flags().Lookup(name).Usage += "; or a list"
 	}
 	cmd.Flags().StringArrayVar(&g.vary, "vary", nil, "vary any other flag or -o option, as in hot_lru_pct=10,20; repeat for more (`name=list`)")
 	return g
@@ -105,6 +112,15 @@ func (g *gridFlags) lists() (lists map[string]string, order []string, err error)
 		if values, _ := g.cmd.Flags().GetStringSlice(name); g.cmd.Flags().Changed(name) {
 			set(name, strings.Join(values, ","))
 		}
+	}
+	for _, name := range workerFlags {
+		if given := g.cmd.Flags().Lookup(name).Value.(*arguments); strings.Contains(given.String(), ",") || strings.Contains(given.String(), "..") {
+			set(name, given.String())
+			given.values = nil
+		}
+	}
+	if _, given := lists["speed"]; given {
+		return nil, nil, errors.New("the speed is not a setting of the server: give its list to --speed")
 	}
 	for _, name := range slices.Concat(listedFlags, slices.Sorted(maps.Keys(lists))) {
 		if _, given := lists[name]; given && !slices.Contains(order, name) {

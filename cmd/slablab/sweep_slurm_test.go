@@ -122,7 +122,7 @@ func TestSlurmGivesTheBytesOfALocalSweep(t *testing.T) {
 	// A user's defaults, which would hide the jobs from squeue and scancel.
 	env := slices.Concat(plain, []string{"SQUEUE_PARTITION=short", "SCANCEL_PARTITION=short"})
 	mustRun(t, dir, "trace", "gen", "peaks", "--requests", "20k", "-o", "t.trace")
-	sweep := []string{"sweep", "t.trace", "-f", "1.1,1.25", "-m", "4", "--seeds", "2", "--warmup", "500ms", "--json", "--out"}
+	sweep := []string{"sweep", "t.trace", "--speed", "1,3", "-m", "4", "--seeds", "2", "--warmup", "500ms", "--json", "--out"}
 	local := mustRun(t, dir, append(sweep, "local")...)
 
 	// The folder's name must reach the nodes as it is.

@@ -1,6 +1,7 @@
 package batch
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -17,7 +18,8 @@ import (
 // than the baseline's are worth too little to correct for.
 const overdraftShare = 256
 
-// Contest is settings that compete for the same memory on the same release.
+// Contest is settings that compete for the same memory and flash, on the same
+// release and under the same load.
 type Contest struct {
 	// Baseline is what the others are compared with. Current says that it is what
 	// the server runs today; if not, it is Defaults.
@@ -26,6 +28,14 @@ type Contest struct {
 	// Defaults has memcached's own classes, and is what labels name differences from.
 	Defaults server.Config
 	Others   []server.Config
+	// Speed, if not 0, replaces the trial's.
+	Speed float64
+}
+
+// Trial returns the trial at the contest's speed.
+func (c Contest) Trial(trial Trial) Trial {
+	trial.Speed = cmp.Or(c.Speed, trial.Speed)
+	return trial
 }
 
 // Configs returns the baseline, then each different one of the others.
@@ -45,7 +55,7 @@ func (c Contest) Configs() []server.Config {
 func (b *Batch) Judge(ctx context.Context, stage string, trial Trial, contests ...Contest) ([][]results.Setting, error) {
 	var runs []*Run
 	for _, c := range contests {
-		runs = append(runs, b.Runs(trial, c.Configs()...)...)
+		runs = append(runs, b.Runs(c.Trial(trial), c.Configs()...)...)
 	}
 	if err := b.Play(ctx, stage, runs); err != nil {
 		return nil, err
@@ -53,20 +63,21 @@ func (b *Batch) Judge(ctx context.Context, stage string, trial Trial, contests .
 	judged := make([][]results.Setting, len(contests))
 	var matches []*match
 	for i, c := range contests {
-		judged[i] = b.settingsOf(trial, c)
+		judged[i] = b.settingsOf(c.Trial(trial), c)
 		baseline := judged[i][0]
 		for k := range judged[i] {
 			if s := &judged[i][k]; s.MissRatio.Mean < baseline.MissRatio.Mean {
-				matches = append(matches, &match{setting: s, rival: c.Baseline, rivalPages: baseline.TotalPages})
+				matches = append(matches, &match{setting: s, trial: c.Trial(trial), rival: c.Baseline, rivalPages: baseline.TotalPages})
 			}
 		}
 	}
-	return judged, b.equalize(ctx, stage+" at equal memory", trial, matches)
+	return judged, b.equalize(ctx, stage+" at equal memory", matches)
 }
 
 // match is a setting that leads, and the baseline on its way to as many pages.
 type match struct {
 	setting    *results.Setting
+	trial      Trial
 	rival      server.Config
 	rivalPages int64
 }
@@ -86,20 +97,20 @@ func (m *match) raise() bool {
 // equalize takes several rounds where the baseline has first pages beyond -m too,
 // since more memory pays for those first. Each brings -m nearer to the setting's
 // pages, where it must end.
-func (b *Batch) equalize(ctx context.Context, stage string, trial Trial, matches []*match) error {
+func (b *Batch) equalize(ctx context.Context, stage string, matches []*match) error {
 	for {
 		if matches = slices.DeleteFunc(matches, func(m *match) bool { return !m.raise() }); len(matches) == 0 {
 			return nil
 		}
 		var runs []*Run
 		for _, m := range matches {
-			runs = append(runs, b.Runs(trial, m.rival)...)
+			runs = append(runs, b.Runs(m.trial, m.rival)...)
 		}
 		if err := b.Play(ctx, stage, runs); err != nil {
 			return err
 		}
 		for _, m := range matches {
-			rival := settingOf(b.Runs(trial, m.rival))
+			rival := settingOf(b.Runs(m.trial, m.rival))
 			m.rivalPages = rival.TotalPages
 			m.setting.EqualMemory = &results.EqualMemory{MemoryBytes: m.rival.MemoryBytes(), TotalPages: rival.TotalPages, MissRatio: rival.MissRatio}
 		}
@@ -116,9 +127,16 @@ func (b *Batch) settingsOf(trial Trial, c Contest) (settings []results.Setting) 
 		if s.Risk = b.riskOfClasses(config, c.Baseline); i > 0 && s.Risk == "" {
 			s.Risk = diagnose.NewFailure(s.Diagnoses, settings[0].Diagnoses)
 		}
+		if s.Risk == "" && b.isOverloaded(trial, config) && !b.isOverloaded(trial, c.Baseline) {
+			s.Risk = "the server falls behind the trace"
+		}
 		settings = append(settings, s)
 	}
 	return settings
+}
+
+func (b *Batch) isOverloaded(trial Trial, config server.Config) bool {
+	return results.MeanLatency(Summaries(b.Runs(trial, config))).Overloaded
 }
 
 // riskOfClasses faults those that a server already has only for a gap, and not even
@@ -141,22 +159,18 @@ func (b *Batch) Sizes(found *survey.Survey, config server.Config) []layout.Size 
 // settingOf sums up the finished runs of one config, which differ only in seed.
 func settingOf(runs []*Run) results.Setting {
 	config, first := runs[0].Config, runs[0]
-	mean := func(of func(*results.Summary) int64) int64 {
-		var sum int64
-		for _, run := range runs {
-			sum += of(run.Summary)
-		}
-		return (sum + int64(len(runs))/2) / int64(len(runs))
-	}
+	summaries := Summaries(runs)
+	mean := func(of func(*results.Summary) int64) int64 { return results.Mean(summaries, of) }
 	s := results.Setting{
 		Flags: results.NamingMemory(config, config.Flags()), Factor: config.Factor(),
 		Rebalancer: config.Rebalancer(), Eviction: config.Eviction(), ServeOnly: results.ServeOnly(config),
-		MissRatio:   SpreadOver(runs, func(run *Run) float64 { return run.Summary.MissRatio }),
-		Evictions:   mean(func(s *results.Summary) int64 { return s.Evictions }),
-		WastedBytes: mean(func(s *results.Summary) int64 { return s.Memory.WastedBytes() }),
-		TotalPages:  mean(func(s *results.Summary) int64 { return int64(s.TotalPages) }),
-		P99Nanos:    mean(func(s *results.Summary) int64 { return s.Latency.P99Nanos }),
-		Dir:         first.Dir, Diagnoses: first.Summary.Diagnoses,
+		MissRatio:    SpreadOver(runs, func(run *Run) float64 { return run.Summary.MissRatio }),
+		Evictions:    mean(func(s *results.Summary) int64 { return s.Evictions }),
+		WastedBytes:  mean(func(s *results.Summary) int64 { return s.Memory.WastedBytes() }),
+		TotalPages:   mean(func(s *results.Summary) int64 { return int64(s.TotalPages) }),
+		P99Nanos:     mean(func(s *results.Summary) int64 { return s.Latency.P99Nanos }),
+		LatencyModel: first.Summary.Latency.Model,
+		Dir:          first.Dir, Diagnoses: first.Summary.Diagnoses,
 	}
 	for _, run := range runs {
 		if r := run.Summary.MissRatioRange; r != nil {
@@ -165,6 +179,14 @@ func settingOf(runs []*Run) results.Setting {
 		}
 	}
 	return s
+}
+
+// Summaries returns the outcomes of finished runs.
+func Summaries(runs []*Run) (summaries []*results.Summary) {
+	for _, run := range runs {
+		summaries = append(summaries, run.Summary)
+	}
+	return summaries
 }
 
 // SpreadOver summarises one ratio of each run.

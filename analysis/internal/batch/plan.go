@@ -70,7 +70,7 @@ func (p plan) playPass(ctx context.Context, parsed *replay.Parsed, runs []*Run, 
 	o, plays := p.Outcome, make([]replay.Play, len(runs))
 	for i, run := range runs {
 		options := replay.Options{TracePaths: p.TracePaths, Words: p.Words, Force: true, Replay: sim.Options{
-			Server: run.Config, Seed: run.Seed, Sample: run.Sample, Direct: run.Direct, Warmup: o.Warmup, Interval: o.Interval,
+			Server: run.Config, Seed: run.Seed, Speed: run.Speed, Sample: run.Sample, Direct: run.Direct, Warmup: o.Warmup, Interval: o.Interval,
 			FillTTL: o.FillTTL, Fill: o.Fill, Profile: o.Profile, KeepValues: o.KeepValues,
 		}}
 		if run.Dir != "" {

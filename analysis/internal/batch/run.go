@@ -1,6 +1,7 @@
 package batch
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"path/filepath"
@@ -29,6 +30,7 @@ var (
 type Run struct {
 	Flags []string
 	Seed  uint64
+	Speed float64
 	Effort
 	Requests int64
 	Bracket  bool
@@ -45,6 +47,8 @@ type Run struct {
 type Trial struct {
 	Effort
 	Seeds []uint64
+	// Speed, if not 0, replaces that of the options.
+	Speed float64
 	// Requests is how much of the trace is played, from its start.
 	Requests int64
 	// Keep stores the runs' tables.
@@ -69,7 +73,10 @@ func (b *Batch) Runs(trial Trial, configs ...server.Config) (runs []*Run) {
 	for _, config := range configs {
 		bracket := trial.Bracket && b.Start != nil && !b.Start.Exact(config)
 		for _, seed := range trial.Seeds {
-			run := Run{Config: config, Flags: config.Flags(), Seed: seed, Effort: trial.Effort, Requests: trial.Requests, Bracket: bracket}
+			run := Run{
+				Config: config, Flags: config.Flags(), Seed: seed, Speed: cmp.Or(trial.Speed, b.Replay.Speed),
+				Effort: trial.Effort, Requests: trial.Requests, Bracket: bracket,
+			}
 			runs = append(runs, b.intern(run, trial.Keep))
 		}
 	}
@@ -88,7 +95,13 @@ func (b *Batch) intern(run Run, keep bool) *Run {
 	return b.runs[hash+run.Dir]
 }
 
-func (r *Run) String() string { return strings.Join(results.CacheWords(r.Config), " ") }
+func (r *Run) String() string {
+	words := strings.Join(results.CacheWords(r.Config), " ")
+	if r.Speed != 0 {
+		return fmt.Sprintf("%s --speed %g", words, r.Speed)
+	}
+	return words
+}
 
 // shortName is for people who list the folder, as in m64-f1.07.
 func (r *Run) shortName() string {

@@ -36,6 +36,11 @@ func (b *Batch) Play(ctx context.Context, stage string, runs []*Run) error {
 	var pending []*Run
 	seen, resumed := map[*Run]bool{}, 0
 	for _, run := range runs {
+		if b.Start != nil { // now, and not after the runs before it
+			if err := b.Start.Check(run.Config); err != nil {
+				return fmt.Errorf("the run with %v: %w", run, err)
+			}
+		}
 		switch {
 		case seen[run] || run.Summary != nil:
 		case run.load(b.Out):
@@ -80,6 +85,9 @@ func (b *Batch) passes(runs []*Run, budgetBytes int64) (passes []pass) {
 
 func (b *Batch) runHere(ctx context.Context, stage string, runs []*Run) error {
 	budget, width := cmp.Or(b.MemoryBudgetBytes, host.AvailableBytes()/2), cmp.Or(b.Jobs, runtime.GOMAXPROCS(0))
+	if b.Start != nil {
+		budget = max(budget-b.Start.Bytes(), 1)
+	}
 	passes, plan := b.passes(runs, budget), b.plan()
 	var total int64
 	for _, p := range passes {
@@ -100,7 +108,7 @@ func (b *Batch) runHere(ctx context.Context, stage string, runs []*Run) error {
 		}
 		if p.memoryBytes > budget && !b.warnedOfBudget {
 			b.warnedOfBudget = true
-			b.Notify(fmt.Sprintf("warning: one run needs about %s, over the memory budget of %s; such runs go one at a time, and --sample makes them smaller",
+			b.Notify(fmt.Sprintf("warning: one run needs about %s, and the memory budget leaves %s; such runs go one at a time, and --sample makes them smaller",
 				humanize.IBytes(uint64(p.memoryBytes)), humanize.IBytes(uint64(budget))))
 		}
 		needed := min(p.memoryBytes, budget)

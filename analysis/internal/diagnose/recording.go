@@ -32,7 +32,7 @@ func (e Evidence) coldStart() *results.Diagnosis {
 
 // unlikeRecording is a warning only where the two ought to agree.
 func (e Evidence) unlikeRecording() *results.Diagnosis {
-	if e.RecordedMissRatio == nil || e.isColdStart() {
+	if e.RecordedMissRatio == nil || e.isColdStart() || e.Speed != 0 && e.Speed != 1 {
 		return nil
 	}
 	recorded := *e.RecordedMissRatio

@@ -4,6 +4,7 @@ package phrase
 import (
 	"fmt"
 	"math"
+	"strconv"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -59,3 +60,26 @@ func Points(difference float64) string {
 
 // Between words the range of a ratio.
 func Between(low, high float64) string { return fmt.Sprintf("%.2f to %s", low*100, Percent(high)) }
+
+// Rate words requests a second, to three digits.
+func Rate(perSecond float64) string {
+	return humanize.Commaf(Rounded(perSecond, 3)) + " requests a second"
+}
+
+// Rounded keeps that many digits of a value.
+func Rounded(value float64, digits int) float64 {
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(value, 'g', digits, 64), 64) // cannot fail on its own output
+	return rounded
+}
+
+// Latency words nanoseconds.
+func Latency(nanos int64) string {
+	switch n := float64(nanos); {
+	case n < 999_500:
+		return fmt.Sprintf("%.0f µs", n/1e3)
+	case n < 1e9:
+		return fmt.Sprintf("%.1f ms", n/1e6)
+	default:
+		return fmt.Sprintf("%.1f s", n/1e9)
+	}
+}

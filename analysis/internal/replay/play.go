@@ -34,10 +34,10 @@ type playing struct {
 	// servers holds the run itself, then those that bracket it.
 	servers []sim.Options
 	// whole is the run's settings with the kept flags.
-	whole server.Config
-	tuned   bool
-	watch   diagnose.Watcher
-	output  *store.Output
+	whole  server.Config
+	tuned  bool
+	watch  diagnose.Watcher
+	output *store.Output
 }
 
 // playAll calls facts before the trace is read, and again after. restored hears
@@ -81,6 +81,11 @@ func (r *playing) begin(play Play, trace results.Trace, from *Start) (err error)
 	if r.whole, err = own.Server.With(play.Kept...); err != nil {
 		return err
 	}
+	if from != nil {
+		if err := from.Check(own.Server); err != nil {
+			return err
+		}
+	}
 	if own.Sink != nil {
 		r.watch.Next = append(r.watch.Next, own.Sink)
 	}
@@ -111,6 +116,7 @@ func (r *playing) summarize(outcomes []*sim.Result, facts Facts, from *Start) *r
 	s := countsOf(outcomes[0], options.Server)
 	s.CommandLine = results.CommandLine(r.whole)
 	s.Trace, s.Seed, s.Latency.Modelled = facts.Trace, options.Seed, !s.Direct
+	s.Speed, s.Latency.Model, s.Latency.Overloaded = options.Speed, results.ModelOf(outcomes[0]), outcomes[0].HeldBack > 0
 	s.Fill, s.FillTTLSeconds, s.WarmupSeconds = options.Fill.String(), options.FillTTL.Seconds(), options.Warmup.Seconds()
 	low, high := s.MissRatio, s.MissRatio
 	for _, outcome := range outcomes {
@@ -139,6 +145,9 @@ func (o Options) meta(trace results.Trace, from *Start, whole server.Config) sto
 	words := slices.Concat(from.undoing(o.Replay.Server), o.Words)
 	if sample := o.Replay.Sample; sample > 0 {
 		words = append(words, "--sample", strconv.FormatFloat(sample, 'g', -1, 64))
+	}
+	if speed := o.Replay.Speed; speed > 0 {
+		words = append(words, "--speed", strconv.FormatFloat(speed, 'g', -1, 64))
 	}
 	if o.Replay.Direct {
 		words = append(words, "--direct")

@@ -30,7 +30,7 @@ func countsOf(r *sim.Result, config server.Config) *results.Summary {
 		Memory: results.MemoryParts(stats), PolicyBytes: stats.PolicyBytes,
 		Latency: results.LatencyOf(r.AllLatency()),
 	}
-	s.Latency.Untimed = r.Direct
+	s.Latency.Untimed, s.Latency.Tail = r.Direct, results.TailOf(&r.Tally)
 	for i := range stats.Classes {
 		c, counts := &stats.Classes[i], &r.Classes[i]
 		s.Classes = append(s.Classes, results.Class{

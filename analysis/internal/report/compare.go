@@ -30,6 +30,8 @@ func comparisonPage(folders []contents) (view.Page, error) {
 	}
 	if slices.Contains(page.Badges, differentTraces) {
 		page.Detail = "These runs saw different requests, so a difference between them may be the workload's and not the settings'."
+	} else if slices.Contains(page.Badges, differentLoads) {
+		page.Detail = "These runs played the trace at different speeds, so a difference between them may be the load's and not the settings'."
 	}
 	ranking := view.Section{Nav: "Ranking", Title: "Side by side", Figures: runCurves(runs), Tables: []view.Table{runTable(ranked)}}
 	drawn := runs
@@ -127,8 +129,10 @@ func runTable(ranked []*store.Run) view.Table {
 		Title: "Fewest misses first", TextColumns: 2,
 		Head: []string{"Run", "Settings", "Miss ratio", "Evictions", "Failed stores", "Page moves", "Wasted memory", "p99 latency"},
 	}
+	var model results.LatencyModel
 	for i, run := range ranked {
 		s := run.Summary
+		model = results.LeastTrusted(model, s.Latency.Model)
 		row := view.Row{Strong: i == 0, Cells: []string{
 			run.Name, settingsText(results.CacheWords(run.Meta.Server)), withRange(chart.Ratio.Format(missRatioOf(run)), s.MissRatioRange), view.Count(s.Evictions), view.Count(s.FailedStores),
 			view.Count(s.SlabsMoved), view.Size(s.Memory.WastedBytes()), latencyText(s.Latency.P99Nanos),
@@ -141,7 +145,7 @@ func runTable(ranked []*store.Run) view.Table {
 		}
 		table.Rows = append(table.Rows, row)
 	}
-	table.Caption = "Latency is modelled, except in a live run."
+	table.Caption = "Latency is modelled, except in a live run. " + model.Caution()
 	return table
 }
 
@@ -149,7 +153,7 @@ func runTable(ranked []*store.Run) view.Table {
 func runCurves(runs []*store.Run) []view.Figure {
 	var settings []results.Setting
 	for i, run := range runs {
-		if !sameTrace(run, runs[0]) || math.IsInf(missRatioOf(run), 1) {
+		if !sameTrace(run, runs[0]) || speedOf(run) != speedOf(runs[0]) || math.IsInf(missRatioOf(run), 1) {
 			return nil
 		}
 		same := func(other *store.Run) bool { return results.SameConfig(run.Meta.Server, other.Meta.Server) }

@@ -16,9 +16,13 @@ import (
 
 func rankingTable(title string, ranking []results.Setting) view.Table {
 	baseline := results.BaselineIn(ranking)
+	var model results.LatencyModel
+	for _, s := range ranking {
+		model = results.LeastTrusted(model, s.LatencyModel)
+	}
 	table := view.Table{
 		Title: title, TextColumns: 2, Caption: "Settings that tie share a rank. A point is 1% of all reads.",
-		Head: []string{"Rank", "Setting", "Miss ratio", "Against " + baselineLevel(ranking).Name, "At equal memory", "Over the seeds", "Evictions", "Wasted memory", "p99, modelled"},
+		Head: []string{"Rank", "Setting", "Miss ratio", "Against " + baselineLevel(ranking).Name, "At equal memory", "Over the seeds", "Evictions", "Wasted memory", "p99, " + model.Label()},
 	}
 	for i, s := range ranking {
 		if i < maxRankedRows || s.Is(baseline) {

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -19,6 +20,7 @@ const (
 	forMemcached    = "Start memcached with"
 	forServeOnly    = "In slablab serve only, not in memcached"
 	differentTraces = "different traces"
+	differentLoads  = "different loads"
 )
 
 func runPage(run *store.Run) (view.Page, error) {
@@ -60,8 +62,11 @@ func runDetail(run *store.Run) string {
 		return "The server answered " + load + "."
 	}
 	detail := load + ", replayed as memcached " + s.Release
+	if s.Speed != 0 {
+		detail += fmt.Sprintf(" at --speed %g", s.Speed)
+	}
 	if s.WarmupSeconds > 0 {
-		detail += fmt.Sprintf(" after %s of warm-up", chart.Seconds.Format(s.WarmupSeconds))
+		detail += fmt.Sprintf(" after %s of warm-up", chart.Seconds.Format(s.WarmupSeconds/speedOf(run)))
 	}
 	if s.Start != nil {
 		detail += fmt.Sprintf(", starting from the %s items of %s", view.Count(s.Start.Items), s.Start.Name)
@@ -86,7 +91,7 @@ func runTiles(run *store.Run) []view.Tile {
 	}
 	latency := view.Tile{Label: "p99 latency", Value: latencyText(s.Latency.P99Nanos), Note: "measured"}
 	if s.Latency.Modelled {
-		latency.Note = "modelled"
+		latency.Note = s.Latency.Model.Label()
 	}
 	return append(tiles, latency)
 }
@@ -126,6 +131,14 @@ func badges(runs ...*store.Run) (badges []string) {
 		if s.BeganCold() {
 			badges = append(badges, "began empty, unlike the recorded server")
 		}
+		if s.Latency.Model == results.Uncalibrated {
+			badges = append(badges, "latency uncalibrated")
+		} else if s.Latency.Model == results.UncalibratedFlash {
+			badges = append(badges, "flash latency uncalibrated")
+		}
+		if speedOf(run) != speedOf(runs[0]) {
+			badges = append(badges, differentLoads)
+		}
 		if !sameTrace(run, runs[0]) {
 			badges = append(badges, differentTraces)
 		}
@@ -136,6 +149,8 @@ func badges(runs ...*store.Run) (badges []string) {
 	slices.Sort(badges)
 	return slices.Compact(badges)
 }
+
+func speedOf(r *store.Run) float64 { return cmp.Or(r.Summary.Speed, 1) }
 
 // sameTrace is never true of two live runs, whose requests are not known.
 func sameTrace(r *store.Run, other *store.Run) bool {
@@ -179,7 +194,10 @@ func runSections(runs ...*store.Run) ([]view.Section, error) {
 	var drawn []*view.Run
 	classes := view.Section{Nav: "Classes", Title: "Every class", Lead: "Pages and items at the end; hits, evictions and failures after any warm-up. Classes that were never used are left out."}
 	for _, run := range runs {
-		d := &view.Run{Name: run.Name, Dir: run.Dir, Summary: run.Row, Live: run.Meta.Live, Direct: run.Meta.Direct, Warm: run.Summary.Start != nil}
+		d := &view.Run{
+			Name: run.Name, Dir: run.Dir, Summary: run.Row, Latency: run.Summary.Latency,
+			Live: run.Meta.Live, Direct: run.Meta.Direct, Warm: run.Summary.Start != nil,
+		}
 		for _, class := range run.Summary.Classes {
 			d.ChunkSizes = append(d.ChunkSizes, class.ChunkSize)
 		}

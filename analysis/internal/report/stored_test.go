@@ -117,7 +117,7 @@ func TestVersion1StillOpens(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, want := range []string{
-		"41.10% of reads miss", "21 items lost with them", ">Evicted</td><td>91<", "1 page move",
+		"41.10% of reads miss", "21 items lost with them", ">Evicted</td><td>91<", "1 page move", "Latency, modelled, uncalibrated",
 		"slablab replay golden.trace -m 4 --seed 1 --interval 10s --warmup 10s",
 	} {
 		if !strings.Contains(page.String(), want) {

@@ -2,6 +2,7 @@ package report
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -21,11 +22,63 @@ const (
 	maxRankedRows  = 40
 )
 
+// opening is what a sweep's page begins with, and the runs that it then draws.
+type opening struct {
+	results.Answer
+	tiles []view.Tile
+	shown []results.Setting
+}
+
 func sweepPage(dir string, sweep *results.Sweep) (view.Page, error) {
-	if len(sweep.Groups) == 0 || slices.ContainsFunc(sweep.Groups, func(g results.Group) bool { return len(g.Ranking) == 0 }) {
-		return view.Page{}, fmt.Errorf("the sweep in %s has no runs", dir)
+	if err := checkSweep(sweep); err != nil {
+		return view.Page{}, fmt.Errorf("the sweep in %s %w", dir, err)
 	}
 	lead := leadingGroup(sweep)
+	page := view.Page{Kind: "Sweep", Subject: sweep.Trace.Name, Detail: sweepDetail(sweep, lead)}
+	var o opening
+	if sweep.Load != nil {
+		o, page.Sections = loadOpening(sweep.Load), append(page.Sections, loadSection(sweep.Load))
+	}
+	if o.Sentence == "" {
+		o, page.Commands = rankingOpening(sweep, lead), serveOnlyCommand(lead.Ranking)
+		openWith(&page, lead.Recommendation, recommendedIn(lead))
+	} else {
+		openWith(&page, results.Recommendation{Sentence: o.Sentence, CommandLine: o.CommandLine}, results.Setting{ServeOnly: results.ServeOnly(results.ConfigOf(o.Flags))})
+	}
+	if o.Sentence == "" || sweep.Contested() {
+		page.Sections = append(page.Sections, rankingSection(sweep, lead))
+	}
+	runs, err := settingRuns(dir, o.shown...)
+	if err != nil {
+		return view.Page{}, err
+	}
+	page.Tiles, page.Badges = o.tiles, slices.DeleteFunc(badges(runs...), func(badge string) bool { return badge == differentLoads })
+	var found []view.Note
+	for _, run := range runs {
+		found = append(found, notes(run.Name, run.Summary.Diagnoses)...)
+	}
+	found = append(found, notes("", sweep.Diagnoses)...)
+	sections, err := runSections(runs...)
+	page.Sections = slices.Concat(page.Sections, diagnosisSection(found), sections,
+		reproduceSection(sweep.Trace, view.Command{Line: shellescape.QuoteCommand(sweep.Command)}))
+	return page, err
+}
+
+// checkSweep finds what a damaged sweep.json lacks.
+func checkSweep(sweep *results.Sweep) error {
+	if len(sweep.Groups) == 0 || slices.ContainsFunc(sweep.Groups, func(g results.Group) bool { return len(g.Ranking) == 0 }) {
+		return errors.New("has no runs")
+	}
+	if load := sweep.Load; load != nil && (len(load.Curves) == 0 ||
+		slices.ContainsFunc(load.Curves, func(c results.LoadCurve) bool {
+			return len(c.Points) < 2
+		})) {
+		return errors.New("lacks some of its loads")
+	}
+	return nil
+}
+
+func rankingOpening(sweep *results.Sweep, lead results.Group) opening {
 	baseline, recommended := results.BaselineIn(lead.Ranking), recommendedIn(lead)
 	shown := []results.Setting{baseline, recommended}
 	if recommended.Is(baseline) {
@@ -34,24 +87,7 @@ func sweepPage(dir string, sweep *results.Sweep) (view.Page, error) {
 	if lead.Ranking[0].ServeOnly {
 		shown = append(shown, lead.Ranking[0])
 	}
-	runs, err := settingRuns(dir, shown...)
-	if err != nil {
-		return view.Page{}, err
-	}
-	page := view.Page{
-		Kind: "Sweep", Subject: sweep.Trace.Name, Badges: badges(runs...), Detail: sweepDetail(sweep, lead),
-		Commands: serveOnlyCommand(lead.Ranking), Tiles: settingTiles(recommended, baseline, sweep.RecordedMissRatio, sweep.Floor),
-	}
-	openWith(&page, lead.Recommendation, recommended)
-	var found []view.Note
-	for _, run := range runs {
-		found = append(found, notes(run.Name, run.Summary.Diagnoses)...)
-	}
-	found = append(found, notes("", sweep.Diagnoses)...)
-	sections, err := runSections(runs...)
-	page.Sections = slices.Concat([]view.Section{rankingSection(sweep, lead)}, diagnosisSection(found), sections,
-		reproduceSection(sweep.Trace, view.Command{Line: shellescape.QuoteCommand(sweep.Command)}))
-	return page, err
+	return opening{shown: shown, tiles: settingTiles(recommended, baseline, sweep.RecordedMissRatio, sweep.Floor)}
 }
 
 // leadingGroup is the one in which a change of settings gains the most.
@@ -94,10 +130,14 @@ func settingRuns(dir string, settings ...results.Setting) (runs []*store.Run, er
 }
 
 func groupName(sweep *results.Sweep, g results.Group) string {
+	name := view.Size(g.MemoryBytes)
 	if slices.ContainsFunc(sweep.Groups, func(other results.Group) bool { return other.Release != g.Release }) {
-		return view.Size(g.MemoryBytes) + ", memcached " + g.Release
+		name += ", memcached " + g.Release
 	}
-	return view.Size(g.MemoryBytes)
+	if g.Speed != 0 {
+		name += fmt.Sprintf(", --speed %g", g.Speed)
+	}
+	return name
 }
 
 func sweepDetail(sweep *results.Sweep, lead results.Group) string {
@@ -105,7 +145,7 @@ func sweepDetail(sweep *results.Sweep, lead results.Group) string {
 	if lead.Ranking[0].MissRatio.Seeds == 1 {
 		detail = fmt.Sprintf("%d replays of the trace. Each setting had one seed, so the spread is not known.", len(sweep.Runs))
 	}
-	if len(sweep.Groups) > 1 {
+	if len(sweep.Groups) > 1 && len(sweep.Answers()) == 0 {
 		detail += fmt.Sprintf(" The figures and charts are for %s; the ranking has the others too.", groupName(sweep, lead))
 	}
 	return detail
@@ -160,10 +200,12 @@ func rankingSection(sweep *results.Sweep, lead results.Group) view.Section {
 	section := view.Section{Nav: "Ranking", Title: "How the settings compare"}
 	var all []results.Setting
 	for i, g := range sweep.Groups {
-		all = append(all, g.Ranking...)
-		leads := g.MemoryBytes == lead.MemoryBytes && g.Release == lead.Release
+		if g.Speed == lead.Speed {
+			all = append(all, g.Ranking...)
+		}
+		leads := g.Speed == lead.Speed && results.BaselineIn(g.Ranking).Is(results.BaselineIn(lead.Ranking))
 		table := rankingTable("Ranking at "+groupName(sweep, g), g.Ranking)
-		if table.Folded = !leads; !leads {
+		if table.Folded = !leads; !leads || len(sweep.Answers()) > 0 {
 			table.Caption = g.Recommendation.Sentence + " " + table.Caption
 			table.Commands = []view.Command{{Label: forMemcached, Line: g.Recommendation.CommandLine}}
 		}

@@ -1,5 +1,7 @@
 package results
 
+import "slices"
+
 // Sweep is the outcome of a grid of runs. It is stored as sweep.json and is the
 // object that sweep --json prints. It holds no time of day and no absolute
 // path, so the same sweep gives the same bytes wherever it ran.
@@ -13,9 +15,11 @@ type Sweep struct {
 	Command []string `json:"command"`
 	// Runs holds every point of the grid, in grid order, seeds varying fastest.
 	Runs []SweepRun `json:"runs"`
-	// Groups ranks the settings, once for each memory size and release.
+	// Groups ranks the settings, once for each memory size, flash size, release and speed.
 	Groups []Group `json:"groups"`
 	Floor  Floor   `json:"floor"`
+	// Load is nil unless the latency of every key was modelled at several speeds.
+	Load *Load `json:"load,omitempty"`
 	// Diagnoses are those that concern the sweep as a whole.
 	Diagnoses []Diagnosis `json:"diagnoses"`
 }
@@ -27,13 +31,36 @@ type SweepRun struct {
 	Dir string `json:"dir"`
 }
 
-// Group ranks the settings that compete for the same memory on the same release.
+// Group ranks the settings that compete for the same memory and flash, on the same
+// release and under the same load.
 type Group struct {
-	MemoryBytes int64  `json:"limit_maxbytes"`
-	Release     string `json:"release"`
+	MemoryBytes int64   `json:"limit_maxbytes"`
+	Release     string  `json:"release"`
+	Speed       float64 `json:"speed,omitempty"`
 	// Ranking is best first. It includes the baseline even if the grid does not.
 	Ranking        []Setting      `json:"ranking"`
 	Recommendation Recommendation `json:"recommendation"`
+}
+
+// Answers returns those that stand above any one group's recommendation.
+func (s *Sweep) Answers() (answers []Answer) {
+	if s.Load != nil {
+		answers = append(answers, s.Load.Answer)
+	}
+	return answers
+}
+
+// Contested reports whether any group has settings to choose between by their
+// misses. -t and -R are not such settings where Load compares them.
+func (s *Sweep) Contested() bool {
+	var ignored []string
+	if s.Load != nil {
+		ignored = []string{"-t", "-R"}
+	}
+	return slices.ContainsFunc(s.Groups, func(g Group) bool {
+		first := WordsWithout(g.Ranking[0].Flags, ignored...)
+		return slices.ContainsFunc(g.Ranking, func(s Setting) bool { return !slices.Equal(WordsWithout(s.Flags, ignored...), first) })
+	})
 }
 
 // Setting is one set of server flags, judged over all its seeds.
@@ -70,10 +97,11 @@ type Setting struct {
 	Tie bool `json:"tie"`
 	// Evictions, WastedBytes, TotalPages and P99Nanos (modelled) are means over the
 	// seeds. P99Nanos is 0 if the replays were direct, and so not timed.
-	Evictions   int64 `json:"evictions"`
-	WastedBytes int64 `json:"wasted_bytes"`
-	TotalPages  int64 `json:"total_pages"`
-	P99Nanos    int64 `json:"p99_ns"`
+	Evictions    int64        `json:"evictions"`
+	WastedBytes  int64        `json:"wasted_bytes"`
+	TotalPages   int64        `json:"total_pages"`
+	P99Nanos     int64        `json:"p99_ns"`
+	LatencyModel LatencyModel `json:"latency_model,omitempty"`
 	// Dir and Diagnoses belong to the first seed's run. Dir is relative to the
 	// result's folder, and empty when the run's tables were not kept.
 	Dir       string      `json:"dir,omitempty"`

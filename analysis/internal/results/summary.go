@@ -22,13 +22,16 @@ type Summary struct {
 	Fill           string  `json:"fill"`
 	FillTTLSeconds float64 `json:"fill_ttl_seconds"`
 	WarmupSeconds  float64 `json:"warmup_seconds"`
+	// Speed is how many times its own rate the trace was played at, or 0 if none was
+	// asked for. WarmupSeconds is in the trace's time whatever the speed.
+	Speed float64 `json:"speed,omitempty"`
 	// Sample is the share of the keys that was replayed, or 0 for all.
 	Sample float64 `json:"sample,omitempty"`
 	// Direct says that the requests skipped the wire, so Latency is Untimed.
 	Direct bool `json:"direct,omitempty"`
 	// Start is nil for a cache that started empty.
 	Start *Start `json:"start,omitempty"`
-	// DurationSeconds is the trace time that the counts cover.
+	// DurationSeconds is the server's time that the counts cover.
 	DurationSeconds float64 `json:"duration_seconds"`
 
 	// Requests counts the trace's requests, and Fills the writes added after misses.

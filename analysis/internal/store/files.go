@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/slablab/slablab/analysis/internal/results"
 )
@@ -18,12 +19,38 @@ const (
 
 // ReadSweep opens a finished sweep. The error wraps fs.ErrNotExist if dir has none.
 func ReadSweep(dir string) (*results.Sweep, error) {
-	return readVersioned[results.Sweep](dir, SweepFile)
+	sweep, err := readVersioned[results.Sweep](dir, SweepFile)
+	if err != nil {
+		return nil, err
+	}
+	for _, group := range sweep.Groups {
+		nameModels(group.Ranking, sweep.Command)
+	}
+	return sweep, nil
 }
 
 // ReadTuning opens a finished search. The error wraps fs.ErrNotExist if dir has none.
 func ReadTuning(dir string) (*results.Tuning, error) {
-	return readVersioned[results.Tuning](dir, TuningFile)
+	tuning, err := readVersioned[results.Tuning](dir, TuningFile)
+	if err == nil {
+		nameModels(tuning.Candidates, tuning.Command)
+	}
+	return tuning, err
+}
+
+func nameModels(settings []results.Setting, command []string) {
+	for i := range settings {
+		nameModel(&settings[i].LatencyModel, settings[i].P99Nanos > 0, command)
+	}
+}
+
+// nameModel supplies what the first release did not store, from the words that made the result.
+func nameModel(model *results.LatencyModel, modelled bool, words []string) {
+	if *model == "" && modelled {
+		if *model = results.Uncalibrated; slices.Contains(words, "--latency-profile") {
+			*model = results.Calibrated
+		}
+	}
 }
 
 // readVersioned looks at the version first: a newer file may not parse as T.

@@ -8,6 +8,8 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+
+	"github.com/slablab/slablab/analysis/internal/results"
 )
 
 // The files in testdata/results-v1 are never rewritten: every later release must
@@ -32,6 +34,22 @@ func TestVersion1ResultsOpen(t *testing.T) {
 		var want, got any
 		if json.Unmarshal(stored, &want) != nil || json.Unmarshal(again, &got) != nil || !holds(got, want) {
 			t.Errorf("%s lost something in reading", name)
+		}
+	}
+}
+
+func TestLatencyOfVersion1IsLabelledByItsCommand(t *testing.T) {
+	stored, err := os.ReadFile("../../testdata/results-v1/" + SweepFile)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for word, want := range map[string]results.LatencyModel{"--fill": results.Uncalibrated, "--latency-profile": results.Calibrated} {
+		dir := t.TempDir()
+		if err := os.WriteFile(filepath.Join(dir, SweepFile), bytes.Replace(stored, []byte(`"sweep",`), []byte(`"sweep", "`+word+`", "x",`), 1), 0o666); err != nil {
+			t.Fatal(err)
+		}
+		if sweep, err := ReadSweep(dir); err != nil || sweep.Groups[0].Ranking[0].LatencyModel != want {
+			t.Errorf("with %s: got %+v, %v", word, sweep, err)
 		}
 	}
 }

@@ -110,8 +110,9 @@ func (o *Output) Commit(summary *results.Summary) error {
 	for bucket := range o.sizes.Buckets() {
 		sizes.Append(tables.SizeRow{MinBytes: bucket.Low, MaxBytes: bucket.High, Stores: bucket.Count})
 	}
+	late := withModel(summary.Latency.Model, tables.Metadata{tables.KeyTraceHash: summary.Trace.Hash, tables.KeyDigest: summary.Digest})
 	for _, table := range o.open {
-		if err := table.Finish(tables.Metadata{tables.KeyTraceHash: summary.Trace.Hash, tables.KeyDigest: summary.Digest}); err != nil {
+		if err := table.Finish(late); err != nil {
 			return o.explain(err)
 		}
 	}

@@ -96,6 +96,7 @@ func ReadRun(dir string) (*Run, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s is damaged: %w", path, err)
 	}
+	nameModel(&run.Summary.Latency.Model, run.Summary.Latency.Modelled, run.Meta.Options)
 	return run, nil
 }
 

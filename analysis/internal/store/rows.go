@@ -1,6 +1,8 @@
 package store
 
 import (
+	"cmp"
+
 	"github.com/slablab/slablab/analysis/internal/results"
 	"github.com/slablab/slablab/analysis/internal/tables"
 	"github.com/slablab/slablab/server"
@@ -85,6 +87,14 @@ func percentiles(l results.Latency, direct bool) tables.Percentiles {
 	}
 }
 
+func tailOf(tail *results.Tail) tables.Tail {
+	t, untimed := *cmp.Or(tail, &results.Tail{}), tail == nil
+	return tables.Tail{
+		WaitNanos: nanos(t.WaitNanos, untimed), ServiceNanos: nanos(t.ServiceNanos, untimed), FlashNanos: nanos(t.FlashNanos, untimed),
+		PauseNanos: nanos(t.PauseNanos, untimed), NetworkNanos: nanos(t.NetworkNanos, untimed),
+	}
+}
+
 func nanos(latency int64, direct bool) tables.Nanos {
 	if direct {
 		return tables.NotTimed
@@ -100,7 +110,7 @@ func (o *Output) intervalTotals(in *sim.Interval) tables.Totals {
 			MissRatio: float64(in.Misses) / float64(in.Hits+in.Misses), // NaN is stored as null
 			Evictions: in.Departures[server.Evicted], FailedStores: in.FailedStores, SlabsMoved: in.PageMoves,
 		},
-		Percentiles: o.percentilesOf(in.AllLatency()), Contents: contentsOf(memory, in.Stats.Items, in.Stats.Pages),
+		Percentiles: o.percentilesOf(in.AllLatency()), Tail: tailOf(results.TailOf(&in.Tally)), Contents: contentsOf(memory, in.Stats.Items, in.Stats.Pages),
 		PoolBytes: memory.PoolBytes, UnallocatedBytes: memory.UnallocatedBytes, LimitBytes: in.Stats.LimitBytes,
 	}
 }

@@ -25,14 +25,16 @@ type point struct {
 	// inherited are the snapshot's flags, which words then change.
 	inherited, words []string
 	config           server.Config
+	// varied are the words from the axes that have several choices.
+	varied []string
 	// contest has no Others.
 	contest batch.Contest
 }
 
 // expand returns the grid's points, the last axis varying fastest. It checks
 // them all, so that a sweep does not fail an hour in.
-func expand(from *replay.StartFrom, fixed []string, axes []Axis, seeds int) ([]point, error) {
-	runs := float64(seeds)
+func expand(from *replay.StartFrom, fixed []string, axes []Axis, runsOfEach int) ([]point, error) {
+	runs := float64(runsOfEach)
 	for _, axis := range axes {
 		runs *= float64(len(axis))
 	}
@@ -44,7 +46,11 @@ func expand(from *replay.StartFrom, fixed []string, axes []Axis, seeds int) ([]p
 		var longer []point
 		for _, p := range points {
 			for _, choice := range axis {
-				longer = append(longer, point{words: slices.Concat(p.words, choice)})
+				next := point{words: slices.Concat(p.words, choice), varied: p.varied}
+				if len(axis) > 1 {
+					next.varied = slices.Concat(p.varied, choice)
+				}
+				longer = append(longer, next)
 			}
 		}
 		points = longer
@@ -79,8 +85,10 @@ func contestFor(from *replay.StartFrom, fixed []string, config server.Config) (c
 	return c, err
 }
 
-// contestsOf groups the points by what they are measured against, the least memory first.
-func contestsOf(points []point) (contests []batch.Contest) {
+// contestsOf groups the points by what they are measured against, the least memory
+// first, and has each group meet at every speed.
+func contestsOf(points []point, speeds []float64) (atSpeeds []batch.Contest) {
+	var contests []batch.Contest
 	index := map[string]int{}
 	for _, p := range points {
 		key := results.KeyOf(p.contest.Baseline)
@@ -96,5 +104,10 @@ func contestsOf(points []point) (contests []batch.Contest) {
 		}
 	}
 	slices.SortStableFunc(contests, func(a, b batch.Contest) int { return cmp.Compare(a.Baseline.MemoryBytes(), b.Baseline.MemoryBytes()) })
-	return contests
+	for _, c := range contests {
+		for _, c.Speed = range speeds {
+			atSpeeds = append(atSpeeds, c)
+		}
+	}
+	return atSpeeds
 }

@@ -20,7 +20,8 @@ func choose(ranking []results.Setting) (chosen, baseline results.Setting) {
 	return baseline, baseline
 }
 
-func recommendIn(ranking []results.Setting, caveat string, sample float64) results.Recommendation {
+func recommendIn(g results.Group, caveat string, sample float64) results.Recommendation {
+	ranking := g.Ranking
 	chosen, baseline := choose(ranking)
 	config, name := results.ConfigOf(chosen.Flags), results.BaselineName(baseline)
 	passedOver, ratio := results.PassedOver(ranking, chosen), phrase.Percent(chosen.MissRatio.Mean)
@@ -42,8 +43,17 @@ func recommendIn(ranking []results.Setting, caveat string, sample float64) resul
 	default:
 		verdict = fmt.Sprintf("nothing here beats %s: %s of reads miss.", name, ratio)
 	}
-	sentence := fmt.Sprintf("%sAt -m %d on %s, %s%s", caveat, config.MemoryBytes()/results.MiB, results.ServerName(config), verdict, passedOver)
+	sentence := fmt.Sprintf("%sAt %s on %s, %s%s", caveat, placeOf(g), results.ServerName(config), verdict, passedOver)
 	return results.Recommend(config, beats, sentence+results.SampleNote(sample))
+}
+
+// placeOf names what a group's settings share, but for the release.
+func placeOf(g results.Group) string {
+	place := fmt.Sprintf("-m %d", g.MemoryBytes/results.MiB)
+	if g.Speed != 0 {
+		place += fmt.Sprintf(" and --speed %g", g.Speed)
+	}
+	return place
 }
 
 func tieWith(chosen results.Setting, ranking []results.Setting) string {
@@ -74,7 +84,7 @@ func sweepDiagnoses(groups []results.Group) []results.Diagnosis {
 				}
 				if d.Warning && !seen[key] && (d.Kind == diagnose.KindClassGap || s.Is(chosen)) {
 					seen[key] = true
-					d.Title += fmt.Sprintf(" (-m %d, %s)", g.MemoryBytes/results.MiB, strings.NewReplacer(" (defaults)", "", " (current)", "").Replace(s.Label))
+					d.Title += fmt.Sprintf(" (%s, %s)", placeOf(g), strings.NewReplacer(" (defaults)", "", " (current)", "").Replace(s.Label))
 					found = slices.Insert(found, at, d)
 				}
 			}

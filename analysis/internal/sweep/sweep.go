@@ -20,6 +20,9 @@ type Options struct {
 	// Flags are the server flags that every run has, on top of those of StartFrom's server.
 	Flags []string
 	Axes  []Axis
+	// Speeds, if any, replace Replay.Speed: the whole grid is played at each. Settings
+	// are ranked only against others at the same speed.
+	Speeds []float64
 	// Slurm, if not nil, runs the grid on a cluster that shares Out.
 	Slurm *batch.Slurm
 }
@@ -32,7 +35,11 @@ func Run(ctx context.Context, source replay.Source, options Options) (*results.S
 	if len(options.Seeds) == 0 {
 		options.Seeds = []uint64{1}
 	}
-	points, err := expand(options.StartFrom, slices.Concat(options.Kept, options.Flags), options.Axes, len(options.Seeds))
+	speeds, err := speedsOf(options)
+	if err != nil {
+		return nil, err
+	}
+	points, err := expand(options.StartFrom, slices.Concat(options.Kept, options.Flags), options.Axes, len(options.Seeds)*len(speeds))
 	if err != nil {
 		return nil, err
 	}
@@ -41,13 +48,15 @@ func Run(ctx context.Context, source replay.Source, options Options) (*results.S
 			return nil, err
 		}
 	}
+	// The floor's speed: the fewest items expire at the highest.
+	options.Replay.Speed = slices.Max(speeds)
 	b, err := batch.Open(ctx, source, options.BatchOptions, options.Slurm, store.SweepFile)
 	if err != nil {
 		return nil, err
 	}
 	defer b.Close()
 
-	sweep, err := play(ctx, b, points)
+	sweep, err := play(ctx, b, points, speeds)
 	if err != nil {
 		return nil, err
 	}
@@ -57,18 +66,19 @@ func Run(ctx context.Context, source replay.Source, options Options) (*results.S
 	return sweep, b.Commit(store.SweepFile, sweep)
 }
 
-func play(ctx context.Context, b *batch.Batch, points []point) (*results.Sweep, error) {
+func play(ctx context.Context, b *batch.Batch, points []point, speeds []float64) (*results.Sweep, error) {
 	const stage = "replaying"
-	contests, trial := contestsOf(points), b.AsAsked()
+	contests, trial := contestsOf(points, speeds), b.AsAsked()
 	var configs []server.Config
+	var runs []*batch.Run
 	for _, c := range contests {
-		configs = append(configs, c.Configs()...)
+		configs, runs = append(configs, c.Configs()...), append(runs, b.Runs(c.Trial(trial), c.Configs()...)...)
 	}
 	floor, err := b.FloorRun(b.FloorEffort(), configs...)
 	if err != nil {
 		return nil, err
 	}
-	runs := append([]*batch.Run{floor}, b.Runs(trial, configs...)...)
+	runs = slices.Insert(runs, 0, floor)
 	if err := b.CheckOverwrite(func() bool { return extendsSweep(b.Out, runs) }); err != nil {
 		return nil, err
 	}
@@ -79,27 +89,41 @@ func play(ctx context.Context, b *batch.Batch, points []point) (*results.Sweep, 
 	if err != nil {
 		return nil, err
 	}
+	load, err := loadOf(ctx, b, points, speeds)
+	if err != nil {
+		return nil, err
+	}
 	sweep := &results.Sweep{
 		FormatVersion: store.FormatVersion, Trace: b.Trace, Command: b.Command, Floor: b.FloorOf(floor),
-		Start: b.StartInfo(), RecordedMissRatio: b.Recorded.MissRatio(),
-	}
-	for _, p := range points {
-		for _, made := range b.Runs(trial, p.config) {
-			run := results.SweepRun{Summary: *made.Summary, Dir: made.Dir}
-			run.Flags = append(append([]string{}, p.inherited...), p.words[len(b.Kept):]...)
-			sweep.Runs = append(sweep.Runs, run)
-		}
+		Start: b.StartInfo(), RecordedMissRatio: b.Recorded.MissRatio(), Runs: runsOf(b, points, speeds), Load: load,
 	}
 	for i, ranking := range rankings {
 		results.NumberRepeatedLabels(ranking)
 		results.Rank(ranking)
 		baseline := contests[i].Baseline
-		sweep.Groups = append(sweep.Groups, results.Group{
-			MemoryBytes: baseline.MemoryBytes(), Release: baseline.Release(), Ranking: ranking, Recommendation: recommendIn(ranking, b.Caveat(), trial.Sample),
-		})
+		group := results.Group{MemoryBytes: baseline.MemoryBytes(), Release: baseline.Release(), Speed: contests[i].Speed, Ranking: ranking}
+		group.Recommendation = recommendIn(group, b.Caveat(), trial.Sample)
+		sweep.Groups = append(sweep.Groups, group)
 	}
-	sweep.Diagnoses = sweepDiagnoses(sweep.Groups)
+	// The curves say what goes wrong under the heavier loads.
+	diagnosed := slices.DeleteFunc(slices.Clone(sweep.Groups), func(g results.Group) bool { return load != nil && g.Speed != slices.Min(speeds) })
+	sweep.Diagnoses = append(sweepDiagnoses(diagnosed), whyNoKnee(trial, speeds)...)
 	return sweep, nil
+}
+
+// runsOf lists the finished runs in grid order.
+func runsOf(b *batch.Batch, points []point, speeds []float64) (runs []results.SweepRun) {
+	trial := b.AsAsked()
+	for _, p := range points {
+		for _, trial.Speed = range speeds {
+			for _, made := range b.Runs(trial, p.config) {
+				run := results.SweepRun{Summary: *made.Summary, Dir: made.Dir}
+				run.Flags = append(append([]string{}, p.inherited...), p.words[len(b.Kept):]...)
+				runs = append(runs, run)
+			}
+		}
+	}
+	return runs
 }
 
 // extendsSweep reports whether runs hold every run of the sweep in dir, so that

@@ -15,17 +15,18 @@ type Metadata map[string]string
 
 // The metadata keys.
 const (
-	KeyVersion   = "format_version"
-	KeyTable     = "table"
-	KeyRuntime   = "runtime"
-	KeyDirect    = "direct"
-	KeySettings  = "settings"
-	KeySeed      = "seed"
-	KeyOptions   = "options"
-	KeyTrace     = "trace"
-	KeySynthetic = "synthetic"
-	KeyTraceHash = "trace_hash"
-	KeyDigest    = "digest"
+	KeyVersion      = "format_version"
+	KeyTable        = "table"
+	KeyRuntime      = "runtime"
+	KeyDirect       = "direct"
+	KeyLatencyModel = "latency_model"
+	KeySettings     = "settings"
+	KeySeed         = "seed"
+	KeyOptions      = "options"
+	KeyTrace        = "trace"
+	KeySynthetic    = "synthetic"
+	KeyTraceHash    = "trace_hash"
+	KeyDigest       = "digest"
 )
 
 // KeyPrefix starts every key in a file, as Arrow asks of applications.
@@ -37,6 +38,7 @@ var KeyDocs = [][2]string{
 	{KeyTable, "The table's name."},
 	{KeyRuntime, "`replay` (latency is modelled) or `live` (latency is measured)."},
 	{KeyDirect, "`true` for a direct replay, which has no latency; otherwise absent."},
+	{KeyLatencyModel, "`calibrated`, `uncalibrated` or `uncalibrated-flash`, where latency is modelled."},
 	{KeySettings, "The server flags that differ from the defaults, as a JSON list of words."},
 	{KeySeed, "The seed of the replay's timing."},
 	{KeyOptions, "The other flags that shaped the run, such as `--warmup`, as a JSON list of words."},

@@ -59,6 +59,15 @@ type Percentiles struct {
 	MaxNanos  Nanos `col:"max_ns" unit:"ns" doc:"The slowest request."`
 }
 
+// Tail splits the mean latency of the slowest requests.
+type Tail struct {
+	WaitNanos    Nanos `col:"tail_wait_ns" unit:"ns" doc:"The slowest 1% of requests: their mean wait for a worker. Null unless modelled."`
+	ServiceNanos Nanos `col:"tail_service_ns" unit:"ns" doc:"Their own turn."`
+	FlashNanos   Nanos `col:"tail_flash_ns" unit:"ns" doc:"Their wait for flash."`
+	PauseNanos   Nanos `col:"tail_pause_ns" unit:"ns" doc:"The machine's pauses."`
+	NetworkNanos Nanos `col:"tail_network_ns" unit:"ns" doc:"The rest."`
+}
+
 // Contents is what a class or the whole cache holds at one moment. The six
 // parts add up to its pages, less any in the pool.
 type Contents struct {
@@ -76,6 +85,7 @@ type Contents struct {
 type Totals struct {
 	Counts
 	Percentiles
+	Tail
 	Contents
 	PoolBytes        int64 `col:"pool_bytes" unit:"bytes" doc:"Memory in pages that no class holds."`
 	UnallocatedBytes int64 `col:"unallocated_bytes" unit:"bytes" doc:"The part of the limit not yet needed."`
@@ -169,6 +179,7 @@ type SweepRow struct {
 	Rebalancer string   `col:"rebalancer" doc:"The policy that moved pages."`
 	Eviction   string   `col:"eviction" doc:"The policy that picked the items to evict."`
 	Seed       uint64   `col:"seed" doc:"The seed of the replay's timing."`
+	Speed      float64  `col:"speed" doc:"The multiple of the trace's rate."`
 	Totals
 	MissRatioLow  float64 `col:"miss_ratio_low" unit:"ratio" doc:"The bottom of an estimate's range; miss_ratio itself if that is exact."`
 	MissRatioHigh float64 `col:"miss_ratio_high" unit:"ratio" doc:"The top of that range."`

@@ -26,6 +26,9 @@ type Chart struct {
 	// Levels are horizontal reference lines and Boundaries faint vertical ones.
 	Levels     []Level
 	Boundaries []float64
+	// Rings single out places in the chart, which RingName explains in the legend.
+	Rings    []Ring
+	RingName string
 	// Events are moments, marked along the top edge.
 	Events []float64
 	// BoundaryName and EventName explain those marks in the legend.
@@ -70,6 +73,12 @@ type Series struct {
 type Level struct {
 	Name  string
 	Value float64
+}
+
+// Ring is a place on a series, which need not be one of its points.
+type Ring struct {
+	X, Y  float64
+	Color Color
 }
 
 // Color is 0xRRGGBB.

@@ -28,6 +28,7 @@ const (
 	eventStripHeight = 12
 	axisWidth        = 60 // about what the Y axis takes, to judge how many ticks fit
 	axisHeight       = 50
+	ringRadius       = 7
 )
 
 // Draw lays the chart out for a box of that many CSS pixels.
@@ -184,6 +185,15 @@ func (c *Chart) drawMarks(canvas draw.Canvas, p *plot.Plot) {
 	}
 	verticals(c.Boundaries, Ink.faded(0x58), canvas.Min.Y, canvas.Max.Y)
 	verticals(c.Events, Ink, canvas.Max.Y+3, canvas.Max.Y+eventStripHeight-2)
+	for _, ring := range c.Rings {
+		at := vg.Point{X: toX(ring.X), Y: toY(ring.Y)}
+		canvas.StrokeLine2(draw.LineStyle{Color: ring.Color, Width: 1, Dashes: []vg.Length{2, 3}}, at.X, canvas.Min.Y, at.X, at.Y-ringRadius)
+		var circle vg.Path
+		circle.Move(vg.Point{X: at.X + ringRadius, Y: at.Y})
+		circle.Arc(at, ringRadius, 0, 2*math.Pi)
+		canvas.SetLineStyle(draw.LineStyle{Color: ring.Color, Width: 2})
+		canvas.Stroke(circle)
+	}
 	for _, level := range c.Levels {
 		y := toY(level.Value)
 		canvas.StrokeLine2(draw.LineStyle{Color: Ink, Width: 1, Dashes: []vg.Length{4, 4}}, canvas.Min.X, y, canvas.Max.X, y)

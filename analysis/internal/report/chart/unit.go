@@ -3,6 +3,7 @@ package chart
 import (
 	"math"
 	"strconv"
+	"strings"
 
 	"github.com/dustin/go-humanize"
 )
@@ -19,6 +20,8 @@ const (
 	// Seconds is an age or a moment in a run.
 	Seconds
 	Nanos
+	// Rate is a number a second, to three digits.
+	Rate
 )
 
 // NoValue stands for a quantity that does not exist, such as a ratio of nothing.
@@ -32,6 +35,7 @@ type scale struct {
 
 var scales = map[Unit][]scale{
 	Number:  {{1, ""}, {1e3, "k"}, {1e6, "M"}, {1e9, "G"}},
+	Rate:    {{1, "/s"}, {1e3, "k/s"}, {1e6, "M/s"}},
 	Bytes:   {{1, "\u00a0B"}, {1 << 10, "\u00a0KiB"}, {1 << 20, "\u00a0MiB"}, {1 << 30, "\u00a0GiB"}, {1 << 40, "\u00a0TiB"}},
 	Seconds: {{1e-3, "\u00a0ms"}, {1, "\u00a0s"}, {60, "\u00a0min"}, {3600, "\u00a0h"}, {86400, "\u00a0d"}},
 	Nanos:   {{1, "\u00a0ns"}, {1e3, "\u00a0µs"}, {1e6, "\u00a0ms"}, {1e9, "\u00a0s"}},
@@ -82,6 +86,9 @@ func (u Unit) tick(value, step float64) string {
 	s := u.scaleFor(value)
 	if u == Seconds && step > 0 {
 		s = u.scaleFor(step * 1.001)
+	}
+	if u == Rate {
+		return strings.TrimSuffix(u.Format(value), "/s")
 	}
 	return significant(value/s.size, 4) + s.suffix
 }

@@ -51,8 +51,10 @@ type Section struct {
 	Notes            []Note
 	Shares           *Shares
 	Figures          []Figure
-	Tables           []Table
-	Commands         []Command
+	// Split is Shares that the figures lead up to.
+	Split    *Shares
+	Tables   []Table
+	Commands []Command
 }
 
 // Note is a diagnosis in plain words.
@@ -63,7 +65,8 @@ type Note struct {
 
 // Shares shows wholes split into the same parts, one bar for each.
 type Shares struct {
-	Bars []ShareBar
+	Title string
+	Bars  []ShareBar
 	// Key explains the parts; with one bar, it carries their values too.
 	Key []Share
 }

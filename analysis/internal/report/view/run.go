@@ -5,6 +5,7 @@ import (
 	"math"
 	"path/filepath"
 
+	"github.com/slablab/slablab/analysis/internal/results"
 	"github.com/slablab/slablab/analysis/internal/tables"
 )
 
@@ -16,6 +17,8 @@ type Run struct {
 	Summary tables.SummaryRow
 	// A Direct run has no latency, and a Warm one started from a snapshot.
 	Live, Direct, Warm bool
+	// Latency is that of the whole run.
+	Latency results.Latency
 	// ChunkSizes is the class table, from class 1.
 	ChunkSizes []int
 	// Watched classes are those that a diagnosis names; charts show them singly.

@@ -2,7 +2,6 @@ package view
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 
 	"github.com/slablab/slablab/analysis/internal/report/chart"
@@ -101,53 +100,6 @@ func (r Runs) misses() Section {
 
 func sameValues(series []chart.Series) bool {
 	return !slices.ContainsFunc(series, func(s chart.Series) bool { return slices.Compare(s.Values, series[0].Values) != 0 })
-}
-
-var percentiles = []struct {
-	name  string
-	share float64
-	color chart.Color
-}{{"Median", 0.5, chart.Blue}, {"p90", 0.9, chart.Green}, {"p99", 0.99, chart.Orange}, {"p99.9", 0.999, chart.Purple}}
-
-func (r Runs) latency() Section {
-	section := Section{
-		Nav: "Latency", Title: "Latency, modelled",
-		Lead: "These times come from a cost model of the network, the queues and the server, not from a clock. " +
-			"Use them to compare settings; slablab calibrate fits the model to a machine.",
-	}
-	switch live := slices.DeleteFunc(slices.Clone(r.all), func(run *Run) bool { return !run.Live }); {
-	case len(live) == len(r.all):
-		section.Title, section.Lead = "Latency, measured", "These times were measured inside the server. They leave out the network."
-	case len(live) > 0:
-		section.Title = "Latency, modelled and measured"
-		section.Lead = "A replay's times come from a cost model and include the network. A live run's were measured inside the server, so the two do not compare."
-	}
-	section.Figures = r.each(func(run *Run) Figure {
-		y := chart.Axis{Label: "Modelled latency (log scale)", Unit: chart.Nanos, Log: true}
-		if run.Live {
-			y.Label = "Measured latency (log scale)"
-		}
-		c := r.clock.chart(chart.Lines, y, run.warmupEnd)
-		for _, p := range percentiles {
-			values := run.values(func(i int, _ step) float64 { return run.latency[i].quantile(p.share) })
-			c.Series = append(c.Series, chart.Series{Name: p.name, Color: p.color, Values: values})
-		}
-		return Figure{Title: "Percentiles over time", Chart: c, Instead: "No request was timed."}
-	})
-
-	table := r.table("By operation", "Operation", "Requests", "Median", "p90", "p99", "p99.9", "Slowest")
-	for _, run := range r.all {
-		for _, op := range slices.Sorted(maps.Keys(run.byOp)) {
-			times := run.byOp[op]
-			cells := []string{op, Count(times.count())}
-			for _, p := range percentiles {
-				cells = append(cells, chart.Nanos.Format(times.quantile(p.share)))
-			}
-			table.add(run, append(cells, chart.Nanos.Format(times.quantile(1)))...)
-		}
-	}
-	section.Tables = []Table{table}
-	return section
 }
 
 func plural(n int64, thing string) string {

@@ -1,6 +1,7 @@
 package display
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -14,7 +15,7 @@ func (s Screen) Sweep(sweep *analysis.Sweep, reportPath string) {
 	oneRelease := !slices.ContainsFunc(groups, func(g analysis.Group) bool { return g.Release != first.Release })
 	diagnoses := s.caution(sweep.Diagnoses)
 	facts := table{align: "ll"}
-	facts.add("Trace", traceLine(first))
+	facts.add("Trace", sweptTraceLine(sweep.Runs))
 	facts.addStart(sweep.Start)
 	runs := fmt.Sprintf("%s, %s for each setting", count(len(sweep.Runs)), counted(groups[0].Ranking[0].MissRatio.Seeds, "seed"))
 	if oneRelease {
@@ -26,26 +27,55 @@ func (s Screen) Sweep(sweep *analysis.Sweep, reportPath string) {
 	facts.add("Report", Plain(reportPath))
 	facts.print(s.Out, "")
 
+	answers := sweep.Answers()
+	ranked := len(answers) == 0 || sweep.Contested()
+	if ranked {
+		s.rankings(groups, oneRelease)
+	}
+	if sweep.Load != nil {
+		s.load(sweep.Load)
+	}
+	s.diagnoses(diagnoses)
+	for _, group := range groups {
+		if ranked && (len(answers) == 0 || len(group.Ranking) > 1) {
+			s.paragraph(group.Recommendation.Sentence)
+			s.command(group.Recommendation.CommandLine)
+		}
+	}
+	for _, answer := range answers {
+		s.paragraph(answer.Sentence)
+		s.command(answer.CommandLine)
+	}
+}
+
+// sweptTraceLine gives the trace's own length if the runs have several speeds.
+func sweptTraceLine(runs []analysis.SweepRun) string {
+	slowest := slices.MinFunc(runs, func(a, b analysis.SweepRun) int { return cmp.Compare(a.Speed, b.Speed) }).Summary
+	if slices.ContainsFunc(runs, func(run analysis.SweepRun) bool { return run.Speed != slowest.Speed }) {
+		slowest.DurationSeconds, slowest.Speed = slowest.DurationSeconds*slowest.Speed, 0
+	}
+	return traceLine(&slowest)
+}
+
+func (s Screen) rankings(groups []analysis.Group, oneRelease bool) {
 	ranking := newRanking(groups[0].Ranking)
 	for i, group := range groups {
 		if i > 0 && len(group.Ranking) > 1 {
 			ranking.add()
 		}
-		release := group.Release
-		if oneRelease {
-			release = ""
+		place := place{memory: count(group.MemoryBytes >> 20)}
+		if !oneRelease {
+			place.release = group.Release
+		}
+		if group.Speed != 0 {
+			place.speed = fmt.Sprintf("%g", group.Speed)
 		}
 		baseline, _ := baselineIn(group.Ranking)
 		for _, setting := range group.Ranking {
-			ranking.addSetting(count(group.MemoryBytes>>20), release, setting, baseline)
+			ranking.addSetting(place, setting, baseline)
 		}
 	}
 	ranking.show(s)
-	s.diagnoses(diagnoses)
-	for _, group := range groups {
-		s.paragraph(group.Recommendation.Sentence)
-		s.command(group.Recommendation.CommandLine)
-	}
 }
 
 func floorLine(floor analysis.Floor) string {
@@ -89,10 +119,13 @@ type ranking struct {
 	notes []string
 }
 
+// place is what the settings of a group share. Its empty parts are not shown.
+type place struct{ memory, release, speed string }
+
 func newRanking(settings []analysis.Setting) *ranking {
-	r := &ranking{table: table{align: "rlrlrrrrrrrr"}}
+	r := &ranking{table: table{align: "rlrrlrrrrrrrr"}}
 	_, baseline := baselineIn(settings)
-	r.add("-m", "release", "rank", "setting", "miss ratio", "range", "spread", "vs "+baseline, "same pages", "evictions", "wasted", "modelled p99")
+	r.add("-m", "release", "speed", "rank", "setting", "miss ratio", "range", "spread", "vs "+baseline, "same pages", "evictions", "wasted", "modelled p99")
 	return r
 }
 
@@ -104,7 +137,7 @@ func (r *ranking) mark(sign, note string) string {
 	return sign
 }
 
-func (r *ranking) addSetting(memory, release string, s, baseline analysis.Setting) {
+func (r *ranking) addSetting(at place, s, baseline analysis.Setting) {
 	rank, label, ratio := count(s.Rank), s.Label, percent(s.MissRatio.Mean)
 	var spread, change, fairChange, evictions, p99 string
 	if s.Tie {
@@ -132,9 +165,11 @@ func (r *ranking) addSetting(memory, release string, s, baseline analysis.Settin
 		fairChange = points(s.FairChange(baseline))
 	}
 	if s.P99Nanos > 0 {
-		p99 = latency(s.P99Nanos)
+		if p99 = latency(s.P99Nanos); s.LatencyModel.Caution() != "" {
+			r.mark("modelled p99:", string(s.LatencyModel)+"; see slablab calibrate and --latency-profile")
+		}
 	}
-	r.add(memory, release, rank, label, ratio, between(s.MissRatioRange), spread, change, fairChange, evictions, mebibytes(s.WastedBytes), p99)
+	r.add(at.memory, at.release, at.speed, rank, label, ratio, between(s.MissRatioRange), spread, change, fairChange, evictions, mebibytes(s.WastedBytes), p99)
 }
 
 func (r *ranking) show(s Screen) {

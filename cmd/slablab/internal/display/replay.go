@@ -31,8 +31,11 @@ func (s Screen) Replay(run *analysis.Summary, outDir string) {
 	facts.add("Evictions", departureLine(run))
 	facts.add("Items", fmt.Sprintf("%s at the end, in %s", count(run.CurrItems), counted(run.TotalPages, "page")))
 	if l := run.Latency; !run.Direct && l.MaxNanos > 0 {
-		facts.add("Latency", fmt.Sprintf("modelled: p50 %s, p90 %s, p99 %s, p99.9 %s",
-			latency(l.P50Nanos), latency(l.P90Nanos), latency(l.P99Nanos), latency(l.P999Nanos)))
+		facts.add("Latency", fmt.Sprintf("%s: p50 %s, p90 %s, p99 %s, p99.9 %s",
+			l.Model.Label(), latency(l.P50Nanos), latency(l.P90Nanos), latency(l.P99Nanos), latency(l.P999Nanos)))
+		if l.Tail != nil {
+			facts.add("Slowest 1%", fmt.Sprintf("%s: %s", l.Model.Label(), tailLine(*l.Tail)))
+		}
 	}
 	facts.print(s.Out, "")
 
@@ -41,6 +44,16 @@ func (s Screen) Replay(run *analysis.Summary, outDir string) {
 	s.diagnoses(diagnoses)
 	s.paragraph("To run these settings:")
 	s.command(run.CommandLine)
+}
+
+func tailLine(tail analysis.Tail) string {
+	var parts []string
+	for _, part := range tail.Parts() {
+		if part.Nanos > 0 {
+			parts = append(parts, part.Name+" "+latency(part.Nanos))
+		}
+	}
+	return strings.Join(parts, " + ")
 }
 
 func (t *table) addStart(start *analysis.Start) {
@@ -71,8 +84,11 @@ func serverLine(run *analysis.Summary) string {
 
 func traceLine(run *analysis.Summary) string {
 	line := fmt.Sprintf("%s: %s in %s", traceName(run.Trace), counted(run.Requests, "request"), span(run.DurationSeconds))
+	if run.Speed != 0 {
+		line += fmt.Sprintf(" at --speed %g", run.Speed)
+	}
 	if run.WarmupSeconds > 0 {
-		line += ", after a warm-up of " + span(run.WarmupSeconds)
+		line += ", after a warm-up of " + span(run.WarmupSeconds/cmp.Or(run.Speed, 1))
 	}
 	return line + sampleNote(run.Sample)
 }

@@ -34,7 +34,7 @@ func (s Screen) Tuning(tuning *analysis.Tuning, reportPath string) {
 	for i, c := range tuning.Candidates {
 		// The winner's -m, which comes first, may have been lowered since.
 		if i < candidatesShown || c.Defaults || c.Current || slices.Equal(c.Flags[2:], tuning.Best.Flags[2:]) {
-			ranking.addSetting("", "", c, baseline)
+			ranking.addSetting(place{}, c, baseline)
 		}
 	}
 	ranking.show(s)
