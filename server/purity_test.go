@@ -20,7 +20,7 @@ const corePath = "github.com/slablab/slablab/server"
 // in impureCalls.
 var (
 	pureImports = []string{
-		"bytes", "cmp", "encoding/base64", "encoding/binary", "errors", "fmt", "maps", "math", "math/bits",
+		"bytes", "cmp", "encoding/base64", "encoding/binary", "errors", "fmt", "hash/crc32", "maps", "math", "math/bits",
 		"net/netip", "slices", "strconv", "strings", "sync", "sync/atomic", "unicode", "unicode/utf8", "unsafe", "github.com/zeebo/xxh3",
 		"github.com/slablab/slablab/internal/base/prefetch", // a hint to the processor, which changes no result
 	}

@@ -17,9 +17,14 @@ type rig struct {
 
 func newRig(t testing.TB, flags string) rig {
 	t.Helper()
-	r, err := testrig.New(strings.Fields(flags), func(rt *engine.Runtime) {
+	return newRigWith(t, flags, func(rt *engine.Runtime) {
 		rt.Host.Authenticate = func(user, password []byte) bool { return string(user) == "user" && string(password) == "secret" }
 	})
+}
+
+func newRigWith(t testing.TB, flags string, change func(*engine.Runtime)) rig {
+	t.Helper()
+	r, err := testrig.New(strings.Fields(flags), change)
 	if err != nil {
 		t.Fatal(err)
 	}

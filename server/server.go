@@ -115,7 +115,7 @@ func New(cfg Config, rt Runtime) (*Server, error) {
 func (s *Server) Tasks() int { return s.engine.Tasks() }
 
 // TaskName returns "worker", "dispatcher", "clock", "maintainer", "crawler",
-// "mover", "expander", "logger" or "sweeper".
+// "mover", "expander", "logger", "sweeper" or, with flash, "writer" or "compactor".
 func (s *Server) TaskName(task int) string { return s.engine.TaskName(task) }
 
 // Step does a bounded piece of a task's work, at a time counted from the server's

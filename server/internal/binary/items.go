@@ -6,6 +6,7 @@ import (
 	"github.com/slablab/slablab/server/internal/cache"
 	"github.com/slablab/slablab/server/internal/client"
 	"github.com/slablab/slablab/server/internal/event"
+	"github.com/slablab/slablab/server/internal/item"
 )
 
 const clientFlagsBytes = 4
@@ -26,20 +27,49 @@ func get(c *client.Client, cmd *command, r request) {
 		r.key = nil
 	}
 	switch {
-	case it == nil && cmd.quiet:
-	case it == nil && cmd.returnsKey:
-		r.ticket.header(c, notFound, 0, len(r.key), 0, 0)
-		c.Out.Bytes(r.key)
 	case it == nil:
-		r.ticket.fail(c, notFound)
+		miss(c, cmd, &r)
 	case cmd.op == event.Touch:
 		r.ticket.header(c, success, clientFlagsBytes, 0, 0, cas)
 		c.Out.Text = bigEndian.AppendUint32(c.Out.Text, it.ClientFlags())
 		c.Out.Hold(it)
+	case it.OnFlash():
+		getFromFlash(c, cmd, &r, read, it, cas)
 	default:
-		r.ticket.header(c, success, clientFlagsBytes, len(r.key), it.ValueBytes(), cas)
-		c.Out.Text = append(bigEndian.AppendUint32(c.Out.Text, it.ClientFlags()), r.key...)
+		beginHit(c, &r, it, cas)
 		c.Out.Value(it)
+	}
+}
+
+func miss(c *client.Client, cmd *command, r *request) {
+	switch {
+	case cmd.quiet:
+	case cmd.returnsKey:
+		r.ticket.header(c, notFound, 0, len(r.key), 0, 0)
+		c.Out.Bytes(r.key)
+	default:
+		r.ticket.fail(c, notFound)
+	}
+}
+
+// beginHit adds a response up to its value.
+func beginHit(c *client.Client, r *request, it *item.Item, cas uint64) {
+	r.ticket.header(c, success, clientFlagsBytes, len(r.key), it.ValueBytes(), cas)
+	c.Out.Text = append(bigEndian.AppendUint32(c.Out.Text, it.ClientFlags()), r.key...)
+}
+
+func getFromFlash(c *client.Client, cmd *command, r *request, read client.Read, header *item.Item, cas uint64) {
+	it, status := c.FetchFromFlash(header, read)
+	if status == event.NoMemory {
+		r.ticket.fail(c, outOfMemory)
+		return
+	}
+	start, writeNow := len(c.Out.Text), c.WriteNow
+	if miss(c, cmd, r); it != nil {
+		c.IfLost(start)
+		c.WriteNow = writeNow
+		beginHit(c, r, it, cas)
+		c.AwaitValue("")
 	}
 }
 

@@ -38,7 +38,7 @@ func (s *Session) Arithmetic(key Key, request ArithmeticRequest) ArithmeticResul
 	switch {
 	case it == nil:
 		return ArithmeticResult{Status: event.NotFound}
-	case it.ValueBytes() == 0 || it.Is(item.Chunked):
+	case it.ValueBytes() == 0 || it.Is(item.Chunked) || it.OnFlash():
 		return ArithmeticResult{Status: event.NonNumeric}
 	case request.CompareCAS != 0 && request.CompareCAS != it.CAS():
 		return ArithmeticResult{Status: event.Exists}

@@ -30,6 +30,8 @@ func (c *Cache) Audit(clientsGone bool) error {
 		pages += k.chunks.Pages()
 		listed += k.items()
 		linkedEver += k.totalItems
+		departed += k.exchanged + k.counts.LostOnFlash
+		a.headers -= k.counts.FlashItems
 		for _, count := range k.counts.Departures {
 			departed += count
 		}
@@ -44,6 +46,12 @@ func (c *Cache) Audit(clientsGone bool) error {
 	a.expect(c.items.Load(), listed, "counted items")
 	a.expect(linkedEver-c.mover.relinks-departed, listed, "items stored less items departed")
 	a.expect(a.pieces, a.ownedPieces, "pieces")
+	if c.flash != nil {
+		stats := c.flash.store.Stats()
+		a.expect(a.headers, 0, "headers beyond those counted")
+		a.expect(stats.ObjectsUsed, a.records, "records on flash")
+		a.expect(stats.BytesUsed, a.recordBytes, "live bytes on flash")
+	}
 	return errors.Join(a.problems...)
 }
 
@@ -52,8 +60,9 @@ type audit struct {
 	clientsGone bool
 	bumps       map[*item.Item]int32
 
-	linked, pieces, ownedPieces int64
-	problems                    []error
+	linked, pieces, ownedPieces   int64
+	headers, records, recordBytes int64
+	problems                      []error
 }
 
 func (a *audit) fail(format string, args ...any) {
@@ -156,10 +165,20 @@ func (a *audit) checkList(k *class, list int) {
 		}
 		count++
 		bytes += int64(it.Size())
+		if it.OnFlash() {
+			a.countHeader(it)
+		}
 	}
 	if prev != l.Tail {
 		a.fail("%sthe last item is not the tail", name)
 	}
 	a.expect(l.Count, count, name+"items")
 	a.expect(l.bytes, bytes, name+"bytes")
+}
+
+func (a *audit) countHeader(header *item.Item) {
+	if a.headers++; !a.cache.IsLost(header) {
+		a.records++
+		a.recordBytes += int64(a.cache.recordFor(header).Bytes)
+	}
 }

@@ -2,8 +2,8 @@
 // expiry, the crawler and the page mover. Workers use it through a Session;
 // background work is a set of step functions.
 //
-// Locks are taken in this order: item lock, class lock, then the page store's or
-// the mover's. Code that holds a class lock may only try an item lock, and never
+// Locks are taken in this order: item lock, class lock, then the page store's, the
+// flash store's or the mover's. Code that holds a class lock may only try an item lock, and never
 // holds a second class lock.
 package cache
 
@@ -83,6 +83,7 @@ type Env struct {
 	Policy policy.Policy
 	// Evictor, if not nil, makes each class's eviction policy in place of the settings'.
 	Evictor func() policy.Evictor
+	Flash   FlashEnv
 }
 
 // Cache is safe for concurrent use, each Session and each Task by one goroutine.
@@ -122,6 +123,7 @@ type Cache struct {
 	crawler    crawler
 	mover      mover
 	rebalancer rebalancer
+	flash      *flashTier // nil without ext_path
 }
 
 // New returns an empty cache.
@@ -150,7 +152,10 @@ func New(cfg settings.Settings, env Env) (*Cache, error) {
 	c.tuning.Store(tuningOf(cfg))
 	c.clock.init(env.StartUnixNanos)
 	c.TrackSizes(cfg.TrackSizes)
-	if err := c.makeClasses(cfg.ChunkSizes(), cfg.Preallocate); err != nil {
+	if err = c.makeClasses(cfg.ChunkSizes(), cfg.Preallocate); err == nil {
+		err = c.startFlash(cfg)
+	}
+	if err != nil {
 		c.Close()
 		return nil, err
 	}

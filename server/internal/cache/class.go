@@ -28,6 +28,8 @@ type class struct {
 	// counts holds the counters; its gauges are filled in by Stats.
 	counts     ClassStats
 	totalItems int64
+	// exchanged counts the items that gave way to their headers, and the reverse.
+	exchanged int64
 
 	budgeter    policy.Budgeter // nil unless the eviction policy has memory of its own
 	budgetBytes int64
@@ -141,7 +143,16 @@ func (s *Session) unlinkLocked(k *class, it *item.Item, cause event.Cause) {
 	c := s.cache
 	k.counts.Departures[cause]++
 	if c.events.Wants(event.Departure) {
-		s.reportDeparture(it, cause)
+		c.events.Report(s.departure(it, cause))
+	}
+	s.detach(k, it)
+}
+
+// detach takes an item out of the table and its list.
+func (s *Session) detach(k *class, it *item.Item) {
+	c := s.cache
+	if it.OnFlash() {
+		c.forgetHeader(k, it)
 	}
 	c.uncountSize(it)
 	c.items.Add(-1)

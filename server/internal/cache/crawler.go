@@ -197,6 +197,11 @@ func (w *crawler) inspect(k *class, it *item.Item, plan *crawlPlan) {
 	now := w.cache.Now()
 	k.counts.CrawlerChecked++
 	cause, dead := w.cache.clock.reclaimable(it, now)
+	if !dead && w.cache.IsLost(it) {
+		k.counts.CrawlerReclaimed++
+		w.session.dropLost(k, it)
+		return
+	}
 	if !dead {
 		if !w.manual && it.Expiry != 0 {
 			plan.noteSurvivor(it.Expiry - now)

@@ -81,6 +81,32 @@ func (memcachedLRU) makeRoom(s *Session, k *class) bool {
 	return true
 }
 
+func (memcachedLRU) victim(s *Session, k *class, leastAgeSeconds int64) *item.Item {
+	c := s.cache
+	now, it := c.Now(), k.lists[cold].Tail
+	for tries := pullDepth; tries > 0 && it != nil; tries-- {
+		next := it.Prev.Get()
+		if lock := c.table.Lock(it.Hash); lock.TryLock() {
+			cause, dead := c.clock.reclaimable(it, now)
+			switch {
+			case dead:
+				s.reclaim(k, it, cause)
+			case age(it, now) >= leastAgeSeconds:
+				return it
+			default:
+				next = nil
+			}
+			lock.Unlock()
+		}
+		it = next
+	}
+	return nil
+}
+
+func (memcachedLRU) reused(it *item.Item) bool { return it.Has(item.Fetched) && it.Has(item.Active) }
+
+func (memcachedLRU) isCold(it *item.Item) bool { return it.List() == cold }
+
 func (memcachedLRU) victimAge(k *class, now uint32) int64 { return k.lists[cold].tailAge(now) }
 
 func (memcachedLRU) coldPart(c *Cache, k *class) (items, hits int64) {

@@ -19,7 +19,7 @@ const (
 // apart from allocation, expiry, the crawler and the mover, which walk the lists
 // without knowing what they mean.
 type order interface {
-	// The caller of these three holds the item lock.
+	// The caller of these holds the item lock.
 
 	// store links a new item in place of old, which may be nil.
 	store(s *Session, old, it *item.Item, cas uint64)
@@ -27,6 +27,9 @@ type order interface {
 	hit(s *Session, it *item.Item)
 	// refresh records an access that is neither: a refused add, or a change in place.
 	refresh(s *Session, it *item.Item)
+	// reused reports whether an item has lately been hit twice, and isCold whether it is among the next to go.
+	reused(it *item.Item) bool
+	isCold(it *item.Item) bool
 
 	// The caller of the rest holds k's lock, and ends with unlockClass.
 
@@ -34,6 +37,9 @@ type order interface {
 	beforeTaking(s *Session, k *class)
 	// makeRoom works towards a free chunk. It reports false if trying again is useless.
 	makeRoom(s *Session, k *class) bool
+	// victim returns, with its item lock held, the live item that makeRoom would
+	// evict, if that is of at least some age. Otherwise it returns nil.
+	victim(s *Session, k *class, leastAgeSeconds int64) *item.Item
 	// maintain is the maintainer's visit. It reports whether it changed anything.
 	maintain(s *Session, k *class, tuning *Tuning) bool
 	// victimAge returns the age of the items that the class evicts.

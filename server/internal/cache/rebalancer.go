@@ -29,15 +29,28 @@ type rebalancer struct {
 	movedAt       int64
 	movesAtOnce   int
 
-	automove *rebalance.Automove
-	ratio    float64
-	window   int
+	automove automover
+	rules    automoveRules
 
 	sampledAt   uint32 // 1.6.18: the last second that had its sample
 	blockedAt   int64  // 1.6.45: the wall-clock second of the last move between classes
 	idleWaits   int
 	moveShare   int64 // out of wholeMove
 	movesCredit int64
+}
+
+// automover is memcached's, with flash or without.
+type automover interface {
+	policy.Policy
+	Rebase(*policy.Snapshot)
+	Resume()
+}
+
+// automoveRules is the tuning that an automover is made with.
+type automoveRules struct {
+	ratio, freeRatio float64
+	window           int
+	flashItemBytes   uint32
 }
 
 func (r *rebalancer) init(c *Cache, cfg settings.Settings) {
@@ -80,12 +93,21 @@ func (r *rebalancer) memoryBytes() int64 {
 
 // keepAutomoveTuned starts a new window when a command has changed the rules.
 func (r *rebalancer) keepAutomoveTuned() {
-	tuning := r.cache.tuning.Load()
-	if r.automove == nil || r.ratio != tuning.AutomoveRatio || r.window != tuning.AutomoveWindow {
-		r.ratio, r.window = tuning.AutomoveRatio, tuning.AutomoveWindow
-		r.automove = rebalance.NewAutomove(max(r.window, 1), r.ratio, r.cache.release1645)
-		r.automove.Rebase(r.look(0))
+	c := r.cache
+	tuning := c.tuning.Load()
+	rules := automoveRules{ratio: tuning.AutomoveRatio, window: tuning.AutomoveWindow}
+	if c.flash != nil && c.release1645 { // 1.6.18 does not notice these
+		rules.freeRatio, rules.flashItemBytes = tuning.Flash.FreeRatio, tuning.Flash.ItemBytes
 	}
+	if r.automove != nil && r.rules == rules {
+		return
+	}
+	if r.rules = rules; c.flash == nil {
+		r.automove = rebalance.NewAutomove(max(rules.window, 1), rules.ratio, c.release1645)
+	} else {
+		r.automove = rebalance.NewFlashAutomove(max(rules.window, 1), tuning.Flash.FreeRatio, int(tuning.Flash.ItemBytes), c.release1645)
+	}
+	r.automove.Rebase(r.look(0))
 }
 
 // resume forgets the samples of the empty cache, which is about to be restored.
@@ -147,6 +169,9 @@ func (r *rebalancer) onMoverIdle(nowNanos int64) int64 {
 func (r *rebalancer) sampleAutomove(nowNanos int64) (policy.Move, bool) {
 	r.keepAutomoveTuned()
 	move, ok := r.automove.Decide(r.look(nowNanos))
+	if a, hasFlash := r.automove.(*rebalance.FlashAutomove); hasFlash {
+		r.cache.flash.follow(a)
+	}
 	if ok && (move.To == policy.Pool || r.earnMove()) {
 		// As in memcached, a decision made while a move runs is lost.
 		_ = r.cache.mover.request(moveOrder{Move: move, style: r.cache.releaseStyle()})

@@ -148,6 +148,9 @@ func (m *mover) rescue(chunk *item.Item) bool {
 		job.counts.ChunkRescues++
 		return true
 	}
+	if chunk.OnFlash() {
+		spare.MarkOnFlash()
+	}
 	filled := k.chunks.Fill(spare, chunk.Shape&^item.Spilled, chunk.Hash, chunk.KeyBytes(), chunk.ValueBytes())
 	k.mu.Unlock()
 	if filled {

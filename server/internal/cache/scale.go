@@ -68,6 +68,7 @@ func (k *class) scaleUpStats(s *ClassStats) {
 	m.FreeChunkBytes = s.FreeChunks * int64(s.ChunkBytes)
 	s.HotItems, s.WarmItems, s.ColdItems, s.TempItems = k.wholeItems(hot), k.wholeItems(warm), k.wholeItems(cold), k.wholeItems(temp)
 	s.Items, s.ItemBytes = s.HotItems+s.WarmItems+s.ColdItems+s.TempItems, chunks.ScaleUp(s.ItemBytes)
+	s.FlashItems, s.FlashItemBytes = chunks.ScaleUp(s.FlashItems), chunks.ScaleUp(s.FlashItemBytes)
 }
 
 // scaleUpView shows a policy the whole class, so that classes of different shares compare.

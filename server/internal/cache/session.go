@@ -24,6 +24,8 @@ type Session struct {
 	source  int
 	event   event.Event
 	orphans []*item.Item
+	// segments is scratch space for a value on its way to or from flash.
+	segments [][]byte
 
 	hits           [MaxClasses + 1][lists]atomic.Int64
 	expiredLookups atomic.Int64
@@ -164,14 +166,14 @@ func (s *Session) newEvent(kind event.Kind, key []byte, it *item.Item) *event.Ev
 	if it == nil {
 		e.Class, e.ValueBytes, e.ItemBytes, e.ClientFlags, e.TTLSeconds = 0, 0, 0, 0, 0
 	} else {
-		e.Class, e.ValueBytes, e.ItemBytes = s.cache.Class(it), it.ValueBytes(), it.Size()
+		e.Class, e.ValueBytes, e.ItemBytes = s.cache.Class(it), it.FullValueBytes(), it.FullSize()
 		e.ClientFlags, e.TTLSeconds = it.ClientFlags(), s.cache.TTLSeconds(it.Expiry)
 	}
 	return e
 }
 
-func (s *Session) reportDeparture(it *item.Item, cause event.Cause) {
+func (s *Session) departure(it *item.Item, cause event.Cause) *event.Event {
 	e := s.newEvent(event.Departure, it.Key(), it)
 	e.Cause, e.Fetched, e.AgeSeconds = cause, it.Has(item.Fetched), age(it, s.cache.Now())
-	s.cache.events.Report(e)
+	return e
 }

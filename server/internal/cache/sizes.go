@@ -52,7 +52,7 @@ func (c *Cache) uncountSize(it *item.Item) {
 
 // add never goes below zero: an item may have been counted in an earlier histogram.
 func (h *sizeHistogram) add(it *item.Item, delta int32) {
-	i := (it.Size() + sizeBucketBytes - 1) / sizeBucketBytes
+	i := (it.FullSize() + sizeBucketBytes - 1) / sizeBucketBytes
 	if h != nil && i < len(*h) && (*h)[i].Add(delta) < 0 {
 		(*h)[i].Add(1)
 	}

@@ -21,7 +21,7 @@ func (c *Cache) Stats(s *Stats) {
 		class := &s.Classes[i]
 		s.TotalItems += c.classStats(&c.classes[i+1], class)
 		s.Items += class.Items
-		s.ItemBytes += class.ItemBytes
+		s.ItemBytes += class.ItemBytes + class.FlashItemBytes
 		s.Evictions += class.Departures[event.Evicted]
 	}
 	for _, session := range c.sessions {
@@ -30,6 +30,9 @@ func (c *Cache) Stats(s *Stats) {
 		session.bumpsMu.Lock()
 		s.BumpsDropped += session.bumpsDropped
 		session.bumpsMu.Unlock()
+	}
+	if c.flash != nil {
+		s.Flash = c.flash.store.Stats()
 	}
 	s.PolicyBytes = c.rebalancer.memoryBytes()
 	c.budget.mu.Lock()

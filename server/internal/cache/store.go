@@ -103,6 +103,9 @@ func (s *Session) storeOver(old, it *item.Item, request StoreRequest) (*item.Ite
 		if compared != 0 && compared != old.CAS() {
 			return it, event.Exists
 		}
+		if old.OnFlash() {
+			return it, event.NotStored
+		}
 		front, back := old, it
 		if request.Op == event.Prepend {
 			front, back = it, old

@@ -30,7 +30,14 @@ type FlashTuning struct {
 }
 
 func tuningOf(cfg settings.Settings) *Tuning {
+	f := cfg.Flash
+	compactUnder, dropUnder := cfg.FlashThresholds()
 	return &Tuning{
+		Flash: FlashTuning{
+			ItemBytes: uint32(f.ItemBytes), ItemAgeSeconds: uint32(f.ItemAgeSeconds), LowTTLSeconds: uint32(f.LowTTLSeconds),
+			RecacheRate: uint32(f.RecacheRate), CompactUnderPages: uint32(compactUnder), DropUnderPages: uint32(dropUnder),
+			MaxSleepMicros: uint32(f.MaxSleepMicros), MaxFragmentation: f.MaxFrag, FreeRatio: f.FreeRatio, DropUnread: f.DropUnread,
+		},
 		Segmented: cfg.Segmented, HotPercent: cfg.HotPercent, WarmPercent: cfg.WarmPercent,
 		HotAgeFactor: cfg.HotAgeFactor, WarmAgeFactor: cfg.WarmAgeFactor,
 		TempLRU: cfg.TempLRU, TempTTLSeconds: cfg.TempTTLSeconds,

@@ -54,19 +54,48 @@ func (q *policyQueues) consider(s *Session, k *class, it *item.Item, ask bool) b
 	if !c.evict {
 		return false
 	}
-	if ask {
-		verdict := p.Judge(c.describe(it))
-		if verdict.Action == policy.Stay {
-			k.lists[it.List()].cursors[handWalk] = it.Prev.Get()
-		}
-		if k.keep(it, verdict) {
-			return false
-		}
+	if ask && p.spares(c, k, it) {
+		return false
 	}
 	p.victimTime = it.Time
 	s.evict(k, it, now)
 	return true
 }
+
+// spares asks the policy about an item, and carries out any verdict but eviction.
+func (p *policyClass) spares(c *Cache, k *class, it *item.Item) bool {
+	verdict := p.Judge(c.describe(it))
+	if verdict.Action == policy.Stay {
+		k.lists[it.List()].cursors[handWalk] = it.Prev.Get()
+	}
+	return k.keep(it, verdict)
+}
+
+// victim takes going to flash for an eviction, as far as the policy can tell.
+func (q *policyQueues) victim(s *Session, k *class, leastAgeSeconds int64) *item.Item {
+	c, p := s.cache, &q.classes[k.chunks.ID]
+	for kept, now := 0, c.Now(); kept <= policy.Patience; kept++ {
+		it, lock := q.candidate(c, k)
+		if it == nil {
+			break
+		}
+		switch cause, dead := c.clock.reclaimable(it, now); {
+		case dead:
+			s.reclaim(k, it, cause)
+		case age(it, now) < leastAgeSeconds || it.OnFlash():
+			kept = policy.Patience
+		case kept == policy.Patience || !p.spares(c, k, it):
+			p.victimTime = it.Time
+			return it
+		}
+		lock.Unlock()
+	}
+	return nil
+}
+
+func (*policyQueues) reused(it *item.Item) bool { return it.Hits >= 2 }
+
+func (*policyQueues) isCold(it *item.Item) bool { return it.Hits == 0 }
 
 // maintain frees the dead items at the tails, so that those of a class that
 // needs no room, or whose hand is far on, do not wait for the crawler.

@@ -51,6 +51,9 @@ type Worker struct {
 	Words    [24][]byte
 	KeySpace [item.MaxKeyBytes]byte
 	event    event.Event
+
+	spareWaits []*flashWait
+	directRead cache.FlashRead
 }
 
 // Stream is a reply too long, or too slow, to be made at once. No further command
@@ -104,6 +107,10 @@ type Client struct {
 	// Store is the store being uploaded.
 	Store        PendingStore
 	swallowBytes int
+
+	// HotFlashReads counts towards ext_recache_rate.
+	HotFlashReads uint32
+	wait          *flashWait // nil unless replies wait for flash
 }
 
 // Why a connection closed, in the words of memcached's log.
@@ -144,6 +151,9 @@ func (c *Client) Abandon() {
 	}
 	if c.Stream != nil {
 		c.Stream.Close()
+	}
+	if c.wait != nil {
+		c.abortReads()
 	}
 	c.Store, c.Stream, c.swallowBytes = PendingStore{}, nil, 0
 }

@@ -65,7 +65,10 @@ func (c *Client) doRead(key cache.Key, read Read) Reply {
 	if it == nil {
 		return Reply{Status: event.NotFound}
 	}
-	reply := Reply{Status: event.Found, Class: c.Cache.Class(it), ValueBytes: it.ValueBytes()}
+	if it.OnFlash() && read.Op != event.Touch {
+		return c.doFlashRead(it, read)
+	}
+	reply := Reply{Status: event.Found, Class: c.Cache.Class(it), ValueBytes: it.FullValueBytes()}
 	c.Session.Release(it)
 	return reply
 }

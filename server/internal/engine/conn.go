@@ -24,7 +24,10 @@ type Conn struct {
 	// blocked says that the socket did not take all the replies. Until it has,
 	// nothing is read.
 	blocked bool
-	index   int32 // in worker.conns
+	// waiting says that the device has the connection's reads, moreAfterWait that
+	// their turn left work undone, and muted that the socket is to report nothing.
+	waiting, moreAfterWait, muted bool
+	index                         int32 // in worker.conns
 	// buffer is the borrowed read buffer that client.In lies in, or nil.
 	buffer []byte
 	client client.Client
@@ -42,10 +45,11 @@ const (
 	awaitingValue
 	awaitingWrite
 	awaitingStream
+	awaitingFlash
 )
 
 func (s connState) String() string {
-	return [...]string{"conn_read", "conn_nread", "conn_mwrite", "conn_watch"}[s]
+	return [...]string{"conn_read", "conn_nread", "conn_mwrite", "conn_watch", "conn_io_queue"}[s]
 }
 
 // Worker returns the task that serves the connection.
@@ -68,6 +72,7 @@ func (w *worker) adopt(socket Socket, datagram bool) {
 	c.lastCommand.Store(w.Cache.Now())
 	w.engine.mu.Lock()
 	w.conns = append(w.conns, c)
+	c.inheritHotReads()
 	w.engine.mu.Unlock()
 	w.Counters.Add(stats.OpenConnections, 1)
 	w.Counters.Add(stats.TotalConnections, 1)
@@ -107,7 +112,7 @@ func (c *Conn) close(reason string) {
 	w := c.worker
 	c.closed = true
 	c.client.Abandon()
-	c.client.In, c.blocked = nil, false
+	c.client.In, c.blocked, c.waiting = nil, false, false
 	if c.client.Out != nil {
 		c.client.Out.Reset(w.Session)
 	}
@@ -119,6 +124,7 @@ func (c *Conn) close(reason string) {
 	w.conns[c.index], last.index = last, c.index
 	w.conns[len(w.conns)-1] = nil
 	w.conns = w.conns[:len(w.conns)-1]
+	c.inheritHotReads()
 	w.engine.mu.Unlock()
 	w.Counters.Add(stats.OpenConnections, -1)
 	if !c.client.Datagram {
@@ -134,7 +140,7 @@ func (c *Conn) returnBuffers() {
 		w.returnInput(c.buffer)
 		c.buffer, c.client.In = nil, nil
 	}
-	if c.client.Out != nil && !c.blocked {
+	if c.client.Out != nil && !c.blocked && !c.waiting {
 		w.returnReplies(c.client.Out)
 		c.client.Out = nil
 	}

@@ -22,7 +22,10 @@ const (
 	firstCacheTask
 	loggerTask  = firstCacheTask + cache.Tasks
 	sweeperTask = loggerTask + 1
-	otherTasks  = sweeperTask + 1
+	// These two exist only with flash.
+	writerTask    = sweeperTask + 1
+	compactorTask = writerTask + 1
+	otherTasks    = compactorTask + 1
 )
 
 // Engine is one server. Its tasks may be stepped concurrently, each by one
@@ -35,6 +38,8 @@ type Engine struct {
 
 	// mu lets other tasks read the workers' conns.
 	mu sync.Mutex
+	// hotFlashReads, by descriptor, is nil without flash.
+	hotFlashReads map[int]uint32
 	// waitingDump is the connection of a dump that has had to wait for its client.
 	waitingDump atomic.Pointer[Conn]
 }
@@ -57,9 +62,16 @@ func New(cfg settings.Settings, rt Runtime) (*Engine, error) {
 		Wake:           func(task cache.Task) { rt.Wake(firstSource + int(task)) },
 		StartUnixNanos: rt.StartUnixNanos, HashSeed: rt.HashSeed, TakenBytes: rt.Host.TakenBytes,
 		ElideValues: rt.ElideValues, PageMoveShare: rt.PageMoveShare, Scale: rt.Scale, Policy: rt.Policy, Evictor: rt.Evictor,
+		Flash: cache.FlashEnv{
+			Device: rt.Device, Log: s.Logger, WriterSource: cfg.Threads + writerTask, CompactorSource: cfg.Threads + compactorTask,
+			WakeCompactor: func() { rt.Wake(cfg.Threads + compactorTask) },
+		},
 	})
 	if err != nil {
 		return nil, err
+	}
+	if s.Cache.HasFlash() {
+		e.hotFlashReads = map[int]uint32{}
 	}
 
 	e.dispatcher.engine, e.dispatcher.listeners = e, rt.Listeners
@@ -77,13 +89,18 @@ func New(cfg settings.Settings, rt Runtime) (*Engine, error) {
 }
 
 // Tasks returns the number of tasks. The first -t are the workers.
-func (e *Engine) Tasks() int { return len(e.workers) + otherTasks }
+func (e *Engine) Tasks() int {
+	if !e.shared.Cache.HasFlash() {
+		return len(e.workers) + writerTask
+	}
+	return len(e.workers) + otherTasks
+}
 
 // Dispatcher returns the dispatcher's task, which follows the workers'.
 func (e *Engine) Dispatcher() int { return len(e.workers) + dispatcherTask }
 
 // TaskName returns "worker", "dispatcher", "clock", "maintainer", "crawler",
-// "mover", "expander", "logger" or "sweeper".
+// "mover", "expander", "logger", "sweeper" or, with flash, "writer" or "compactor".
 func (e *Engine) TaskName(task int) string {
 	switch other := task - len(e.workers); {
 	case other < 0:
@@ -94,6 +111,10 @@ func (e *Engine) TaskName(task int) string {
 		return "logger"
 	case other == sweeperTask:
 		return "sweeper"
+	case other == writerTask:
+		return "writer"
+	case other == compactorTask:
+		return "compactor"
 	default:
 		return cache.Task(other - firstCacheTask).String()
 	}
@@ -113,6 +134,10 @@ func (e *Engine) Step(task int, nowNanos int64) int64 {
 		return e.shared.Logger.Step(nowNanos)
 	case other == sweeperTask:
 		return e.sweep(nowNanos)
+	case other == writerTask:
+		return e.shared.Cache.StepWriter(nowNanos)
+	case other == compactorTask:
+		return e.shared.Cache.StepCompactor(nowNanos)
 	default:
 		return e.shared.Cache.Step(cache.Task(other-firstCacheTask), nowNanos)
 	}

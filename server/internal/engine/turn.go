@@ -26,10 +26,12 @@ func (c *Conn) turn() {
 		return
 	}
 	more := true
-	if !c.blocked {
+	if c.waiting {
+		more = c.moreAfterWait || c.readable
+	} else if !c.blocked {
 		more = c.serve()
 	}
-	if c.closed || !c.write() {
+	if c.closed || cl.ReadsFlash() && !c.awaitFlash(more) || !c.write() {
 		return
 	}
 	if cl.CloseReason != "" && !c.blocked {
@@ -183,6 +185,8 @@ func (c *Conn) write() bool {
 func (c *Conn) showState() {
 	state := awaitingCommand
 	switch {
+	case c.waiting:
+		state = awaitingFlash
 	case c.blocked:
 		state = awaitingWrite
 		c.noteWaitingDump()

@@ -37,6 +37,8 @@ type worker struct {
 	hasMail atomic.Bool
 	mu      sync.Mutex
 	mail    mail
+	// spareWoken takes turns with mail.woken, so that a wake allocates nothing.
+	spareWoken []*Conn
 }
 
 // mail is what other tasks ask of a worker.
@@ -97,7 +99,7 @@ func (w *worker) enqueue(c *Conn) {
 func (w *worker) readMail() {
 	w.mu.Lock()
 	m := w.mail
-	w.mail = mail{}
+	w.mail = mail{woken: w.spareWoken[:0]}
 	w.hasMail.Store(false)
 	w.mu.Unlock()
 
@@ -110,6 +112,8 @@ func (w *worker) readMail() {
 	for _, c := range m.woken {
 		w.enqueue(c)
 	}
+	clear(m.woken)
+	w.spareWoken = m.woken
 	if m.sweep {
 		w.sweep()
 	}

@@ -21,9 +21,11 @@ type Transfer struct {
 	// when values are elided. The device must not change the slices themselves.
 	Segments [][]byte
 
-	owner interface{ transferred(whole bool) }
+	owner transferOwner
 }
 
 // Done ends a transfer that moved n bytes. It is called once, from any goroutine,
 // and may be called before Submit returns. It may call Runtime.Wake.
 func (t *Transfer) Done(n int, err error) { t.owner.transferred(err == nil && n == t.Bytes) }
+
+type transferOwner interface{ transferred(whole bool) }

@@ -95,6 +95,24 @@ func (t *Table) bucket(hash uint32) *bucket {
 // Find returns the item of a key, or nil.
 func (t *Table) Find(key []byte, hash uint32) *item.Item { return t.bucket(hash).find(key, hash) }
 
+// FindByHash returns an item of a hash that is the one wanted, or nil.
+func (t *Table) FindByHash(hash uint32, wanted func(*item.Item) bool) *item.Item {
+	b := t.bucket(hash)
+	for rest := b.candidates(hash); rest != 0; rest &= rest - 1 {
+		if it := b.slots[firstSlot(rest)].Get(); it.Hash == hash && wanted(it) {
+			return it
+		}
+	}
+	if home := homeOf(hash); b.tags&(firstOverflow<<home) != 0 {
+		for it := b.slots[home].Get().Chain.Get(); it != nil; it = it.Chain.Get() {
+			if it.Hash == hash && wanted(it) {
+				return it
+			}
+		}
+	}
+	return nil
+}
+
 // Insert adds an item whose key is absent.
 func (t *Table) Insert(it *item.Item) { t.bucket(it.Hash).insert(it) }
 

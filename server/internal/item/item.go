@@ -124,7 +124,7 @@ func (it *Item) Is(shape Shape) bool { return it.Shape&shape != 0 }
 func (it *Item) Has(marks Marks) bool { return it.Marks&marks != 0 }
 
 // ChunkClass returns the class of the chunk itself.
-func (it *Item) ChunkClass() int { return int(it.class) }
+func (it *Item) ChunkClass() int { return int(it.class % (1 << classBits)) }
 
 // List returns the number of the item's LRU list.
 func (it *Item) List() int { return int(it.list & 3) }
@@ -186,7 +186,7 @@ func (it *Item) BodyBytes() int {
 	if it.Is(Chunked) {
 		return it.firstPieceOffset() + linkBytes
 	}
-	return it.valueOffset() + it.keptBytes()
+	return it.valueOffset() + it.keptBytes() + int(it.class>>classBits)
 }
 
 // Body returns the start of the body.

@@ -12,3 +12,11 @@ func (s *Store) GrowPool(pages int) {
 		s.ToPool(page)
 	}
 }
+
+// FillPool puts all that the limit allows in the pool. The pages get their memory when a class takes them.
+func (s *Store) FillPool() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	more := max(s.limitPages-s.pages, 0)
+	s.pages, s.poolPages = s.pages+more, s.poolPages+more
+}

@@ -136,7 +136,7 @@ func (s *Store) trimPool() {
 	for s.pages > s.limitPages && s.poolPages > 0 {
 		s.pages--
 		s.poolPages--
-		if !s.elide {
+		if !s.elide && s.poolPages < len(s.spare) {
 			// The pool is the top of the spare stack; what lies below is discarded.
 			s.arena.memory.Discard(s.spare[len(s.spare)-1-s.poolPages])
 		}

@@ -60,7 +60,8 @@ func (p *Pipe) Worker() int { return p.conn.Worker() }
 func (p *Pipe) Ready() { p.conn.Ready() }
 
 func (p *Pipe) ready() bool {
-	return p.conn != nil && (p.hungUp && p.transport != "udp" || p.wantRead && len(p.in) > 0 || p.wantWrite && (p.Window == 0 || len(p.out) < p.Window))
+	return p.conn != nil && (p.hungUp && p.transport != "udp" && (p.wantRead || p.wantWrite) ||
+		p.wantRead && len(p.in) > 0 || p.wantWrite && (p.Window == 0 || len(p.out) < p.Window))
 }
 
 // Read implements engine.Socket.

@@ -29,6 +29,8 @@ type Rig struct {
 	NowNanos int64
 	// AcceptErr, while set, is what accepting fails with.
 	AcceptErr error
+	// Device is the flash, unless the runtime was given another.
+	Device Device
 
 	due       []int64
 	pipes     []*Pipe
@@ -43,9 +45,9 @@ func New(flags []string, change func(*engine.Runtime)) (*Rig, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Rig{accepting: true}
+	r := &Rig{accepting: true, Device: Device{Files: map[int][]byte{}}}
 	rt := engine.Runtime{
-		Memory: offheap.Memory{}, Listeners: []engine.Listener{(*listener)(r)}, StartUnixNanos: StartUnix * 1e9,
+		Memory: offheap.Memory{}, Device: &r.Device, Listeners: []engine.Listener{(*listener)(r)}, StartUnixNanos: StartUnix * 1e9,
 		Wake: func(task int) { r.due[task] = min(r.due[task], r.NowNanos) },
 	}
 	if change != nil {

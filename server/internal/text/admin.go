@@ -29,6 +29,8 @@ func adminCommand(name []byte) command {
 		return command{2, anyNumber, lru}
 	case "lru_crawler":
 		return command{1, anyNumber, lruCrawler}
+	case "extstore":
+		return command{2, anyNumber, extstore}
 	case "watch":
 		return command{1, anyNumber, startWatching}
 	}

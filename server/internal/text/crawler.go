@@ -140,6 +140,9 @@ func (d *dump) Next(c *client.Client) client.StreamState {
 func (*dump) IsDump() {}
 
 func appendMetadumpLine(c *client.Client, it *item.Item) {
+	if c.Is1645() && c.Cache.IsLost(it) {
+		return
+	}
 	out := c.Out
 	out.Text = wire.AppendEscaped(append(out.Text, "key="...), it.Key())
 	if it.Expiry == 0 {
@@ -152,9 +155,14 @@ func appendMetadumpLine(c *client.Client, it *item.Item) {
 	out.String(" fetch=")
 	out.String(fetched(it))
 	out.Number(" cls=", uint64(c.Cache.Class(it)))
-	out.Number(" size=", uint64(it.Size()))
+	out.Number(" size=", uint64(it.FullSize()))
 	if c.Is1645() {
 		out.Number(" flags=", uint64(it.ClientFlags()))
+		if it.OnFlash() {
+			at := cache.FlashLocation(it)
+			out.Number(" ext_page=", uint64(at.Page))
+			out.Number(" ext_offset=", uint64(at.Offset))
+		}
 		out.String(" ")
 	}
 	out.String("\n")

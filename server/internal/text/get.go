@@ -55,20 +55,33 @@ func get(c *client.Client, keys []byte, read client.Read, withCAS bool) {
 
 // admitKeys refuses a get as a whole, before any of it is answered.
 func admitKeys(c *client.Client, keys []byte) bool {
-	for count := 1; len(keys) > 0; count++ {
+	for count, rest := 1, keys; len(rest) > 0; count++ {
 		var key []byte
-		switch key, keys = cutWord(keys); {
+		before := keys[:len(keys)-len(rest)]
+		switch key, rest = cutWord(rest); {
 		case len(key) > item.MaxKeyBytes:
+			abortFlashReads(c, before)
 			c.Reply(badFormat)
 			return false
 		case count > c.MaxReplies:
 			c.Counters.Add(stats.RepliesOverLimit, 1)
-			c.Reply("SERVER_ERROR out of memory writing get response")
+			c.Reply(noMemoryForGet)
 			return false
 		}
 	}
 	return true
 }
+
+// abortFlashReads counts the reads that memcached would have begun before it refused a get.
+func abortFlashReads(c *client.Client, keys []byte) {
+	for c.Cache.HasFlash() && len(keys) > 0 {
+		var key []byte
+		key, keys = cutWord(keys)
+		c.Session.CountRefusedRead(c.Session.Key(key))
+	}
+}
+
+const noMemoryForGet = "SERVER_ERROR out of memory writing get response"
 
 // maxKeysPerTurn keeps a huge get, even of missing keys, from delaying its worker's other clients.
 const maxKeysPerTurn = 2048
@@ -90,6 +103,16 @@ func (g *multiGet) Next(c *client.Client) client.StreamState {
 			break
 		}
 		it, cas := c.Fetch(key, g.read)
+		onFlash := it != nil && it.OnFlash()
+		if onFlash {
+			var status event.Status
+			if it, status = c.FetchFromFlash(it, g.read); status == event.NoMemory {
+				out.Line(noMemoryForGet)
+				return client.Ended
+			} else if it != nil {
+				c.IfLost(len(out.Text))
+			}
+		}
 		if g.read.Continues = true; it == nil {
 			continue
 		}
@@ -99,7 +122,10 @@ func (g *multiGet) Next(c *client.Client) client.StreamState {
 		if g.withCAS {
 			text = wire.AppendNumber(append(text, ' '), cas)
 		}
-		out.Text = append(text, crlf...)
+		if out.Text = append(text, crlf...); onFlash {
+			c.AwaitValue(crlf)
+			continue
+		}
 		out.Value(it)
 		out.EndLine()
 	}

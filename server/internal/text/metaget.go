@@ -35,9 +35,13 @@ func metaGet(c *client.Client, w words) {
 			created = it != nil
 		}
 	}
-	read := client.Read{Op: event.Get}
+	read, fromFlash, status := client.Read{Op: event.Get}, it != nil && it.OnFlash() && m.wantsValueOf(it), event.Found
 	if it != nil {
-		m.replyWithItem(c, it, created)
+		if fromFlash {
+			status = m.replyFromFlash(c, it)
+		} else {
+			m.replyWithItem(c, it, created)
+		}
 		if m.has('T') {
 			read = client.Read{Op: event.GetAndTouch, Expiry: m.expiry}
 		} else {
@@ -50,16 +54,53 @@ func metaGet(c *client.Client, w words) {
 		m.replyWithoutItem(c, "EN")
 	}
 	s.Unlock(key)
-	c.Fetched(m.key, read, it)
+	if fromFlash {
+		c.FetchedFlash(m.key, read, it, status)
+		s.Release(it)
+	} else {
+		c.Fetched(m.key, read, it)
+	}
 }
 
-// replyWithItem acts on the flags in their order, so that "t T30" shows the old
-// TTL and "T30 t" the new. The caller holds the item lock.
+func (m *meta) wantsValueOf(it *item.Item) bool {
+	return m.has('v') && (!m.has('C') || m.compareCAS != it.CAS())
+}
+
+// replyFromFlash answers a value that is gone as any other miss, with the flags that
+// a client matches replies by. memcached's is a bare EN.
+func (m *meta) replyFromFlash(c *client.Client, header *item.Item) event.Status {
+	status := c.ReadFlash(header)
+	start := len(c.Out.Text)
+	if status == event.NoMemory {
+		c.Out.Line(noMemoryForGet)
+	} else if !m.has('q') {
+		m.replyWithoutItem(c, "EN")
+	}
+	if status == event.Found {
+		c.IfLost(start)
+		m.appendHitLine(c, header, true, false)
+		c.AwaitValue(crlf)
+	}
+	return status
+}
+
+// replyWithItem takes over the reference. The caller holds the item lock.
 func (m *meta) replyWithItem(c *client.Client, it *item.Item, created bool) {
+	withValue := m.wantsValueOf(it)
+	if m.appendHitLine(c, it, withValue, created); withValue {
+		c.Out.Value(it)
+		c.Out.EndLine()
+	} else {
+		c.Out.Hold(it)
+	}
+}
+
+// appendHitLine acts on the flags in their order, so that "t T30" shows the old
+// TTL and "T30 t" the new.
+func (m *meta) appendHitLine(c *client.Client, it *item.Item, withValue, created bool) {
 	out := c.Out
-	withValue := m.has('v') && (!m.has('C') || m.compareCAS != it.CAS())
 	if withValue {
-		out.Number("VA ", uint64(it.ValueBytes()))
+		out.Number("VA ", uint64(it.FullValueBytes()))
 	} else {
 		out.String("HD")
 	}
@@ -90,18 +131,12 @@ func (m *meta) replyWithItem(c *client.Client, it *item.Item, created bool) {
 		it.Marks |= item.TokenSent
 	}
 	out.EndLine()
-	if withValue {
-		out.Value(it)
-		out.EndLine()
-	} else {
-		out.Hold(it)
-	}
 }
 
 func (m *meta) appendItemFlag(c *client.Client, it *item.Item, flag []byte) {
 	switch out := c.Out; flag[0] {
 	case 's':
-		out.Number(" s", uint64(it.ValueBytes()))
+		out.Number(" s", uint64(it.FullValueBytes()))
 	case 't':
 		appendTTL(c, it)
 	case 'c':
@@ -151,7 +186,7 @@ func metaDebug(c *client.Client, w words) {
 		}
 	}
 	c.Out.Text = fmt.Appendf(c.Out.Text, "ME %s exp=%d la=%d cas=%d fetch=%s cls=%d size=%d\r\n",
-		name, ttl, now-it.Time, it.CAS(), fetched(it), c.Cache.Class(it), it.Size())
+		name, ttl, now-it.Time, it.CAS(), fetched(it), c.Cache.Class(it), it.FullSize())
 }
 
 func fetched(it *item.Item) string {

@@ -79,7 +79,7 @@ func listCold(c *client.Client, class, limit int) {
 			if seen.Expiry != 0 {
 				expiry = c.Cache.Unix(seen.Expiry)
 			}
-			c.Out.Text = fmt.Appendf(c.Out.Text, "ITEM %s [%d b; %d s]\r\n", it.Key(), it.ValueBytes(), expiry)
+			c.Out.Text = fmt.Appendf(c.Out.Text, "ITEM %s [%d b; %d s]\r\n", it.Key(), it.FullValueBytes(), expiry)
 			limit--
 			if limit == 0 {
 				return false

@@ -65,6 +65,11 @@ func automove(c *client.Client, w words) {
 			tune(c, func(t *cache.Tuning) { t.AutomoveRatio = ratio })
 			return
 		}
+	case w.is(2, "freeratio") && c.Is1645():
+		if ratio, ok := parseFloat(w, 3); ok {
+			tune(c, func(t *cache.Tuning) { t.Flash.FreeRatio = ratio })
+			return
+		}
 	case w.is(2, "window") && c.Is1645():
 		automoveWindow(c, w)
 		return

@@ -46,12 +46,7 @@ func (l *Logger) Observe(e *event.Event) {
 		return
 	case e.Cause == event.Evicted && l.wants(Evictions):
 		topic = Evictions
-		ttl := max(e.TTLSeconds, 0)
-		if e.TTLSeconds == 0 {
-			ttl = -1
-		}
-		l.begin(s, "eviction").key(e.Key).word(" fetch=", choose(e.Fetched, "yes", "no")).
-			number(" ttl=", ttl).number(" la=", e.AgeSeconds).class(e)
+		l.begin(s, "eviction").victim(e)
 	case e.Cause == event.Deleted && l.wants(Deletions):
 		topic = Deletions
 		l.begin(s, "deleted").key(e.Key).word(" cmd=", choose(s.MetaDelete, "md", "delete")).class(e)
@@ -111,3 +106,12 @@ func (s *Source) key(key []byte) *Source {
 }
 
 func (s *Source) class(e *event.Event) *Source { return s.number(" clsid=", int64(e.Class)) }
+
+// victim describes an item that was taken from its LRU's tail.
+func (s *Source) victim(e *event.Event) *Source {
+	ttl := max(e.TTLSeconds, 0)
+	if e.TTLSeconds == 0 {
+		ttl = -1
+	}
+	return s.key(e.Key).word(" fetch=", choose(e.Fetched, "yes", "no")).number(" ttl=", ttl).number(" la=", e.AgeSeconds).class(e)
+}

@@ -2,6 +2,7 @@
 package wire
 
 import (
+	"slices"
 	"strconv"
 
 	"github.com/slablab/slablab/server/internal/cache"
@@ -89,6 +90,27 @@ func (r *Replies) Value(it *item.Item) {
 		}
 	}
 	r.inserts = append(r.inserts, insert{len(r.Text), it})
+}
+
+// Insert appends the value of an item that the caller keeps, and that may have yet
+// to be filled. It returns the insert's number.
+func (r *Replies) Insert(it *item.Item) int {
+	r.otherBytes += it.ValueBytes()
+	r.inserts = append(r.inserts, insert{len(r.Text), it})
+	return len(r.inserts) - 1
+}
+
+// Span is one reply: a part of Text, with one insert.
+type Span struct{ Start, End, Insert int }
+
+// Replace puts text in a reply's place. The spans of later replies become invalid.
+func (r *Replies) Replace(reply Span, text []byte) {
+	r.otherBytes -= r.inserts[reply.Insert].item.ValueBytes()
+	r.Text = slices.Replace(r.Text, reply.Start, reply.End, text...)
+	r.inserts = slices.Delete(r.inserts, reply.Insert, reply.Insert+1)
+	for i := reply.Insert; i < len(r.inserts); i++ {
+		r.inserts[i].offset += len(text) - (reply.End - reply.Start)
+	}
 }
 
 // Settle has the effects of a write without its cost, for where memcached 1.6.18
