@@ -18,8 +18,8 @@ import (
 
 	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/server/internal/engine"
+	"github.com/slablab/slablab/server/internal/slab"
 	"github.com/slablab/slablab/server/live/internal/sys"
-	"github.com/slablab/slablab/server/offheap"
 )
 
 // spareProcessors is how many goroutines can run beside a dedicated server's
@@ -76,9 +76,9 @@ func (s *Server) Serve(options Options) error {
 	return nil
 }
 
-func (s *Server) buildEngine(observers []server.Observer) (err error) {
+func (s *Server) buildEngine(memory slab.Memory, observers []server.Observer) (err error) {
 	rt := engine.Runtime{
-		Memory: offheap.Memory{HugePages: s.settings.Preallocate || s.dedicated}, Observers: observers, Host: s.host(),
+		Memory: memory, Observers: observers, Host: s.host(),
 		StartUnixNanos: s.started.UnixNano(), HashSeed: rand.Uint64(), // so that clients cannot aim keys at one bucket
 		Wake: func(task int) {
 			if s.sleepers != nil { // until then no task runs, and each starts with a step

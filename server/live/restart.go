@@ -8,6 +8,7 @@ import (
 
 	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/server/live/internal/memoryfile"
+	"github.com/slablab/slablab/server/offheap"
 )
 
 // StopGracefully is Stop, after which Close saves the cache to the file of -e for
@@ -37,23 +38,28 @@ func (s *Server) logMemoryFile(format string, args ...any) {
 
 // startEngine builds the engine, with the cache that was saved if there is one.
 func (s *Server) startEngine(observers []server.Observer) error {
+	memory := offheap.Memory{HugePages: s.settings.Preallocate || s.dedicated}
 	if s.memoryFile == nil {
-		return s.buildEngine(observers)
+		return s.buildEngine(memory, observers)
 	}
 	began := s.started
 	found, whyEmpty := s.memoryFile.Find(began.UnixNano())
 	if whyEmpty == nil {
 		s.started = began.Add(-time.Duration(found.FractionNanos()))
-		if err := s.buildEngine(observers); err != nil {
+		ahead := found.Ahead(memory)
+		err := s.buildEngine(ahead, observers)
+		if err == nil {
+			whyEmpty = found.Load(s.engine)
+		}
+		if ahead.Stop(); err != nil {
 			return err
 		}
-		whyEmpty = found.Load(s.engine)
 	}
 	if whyEmpty != nil {
 		if s.engine != nil {
 			s.engine.Close()
 		}
-		if err := s.buildEngine(observers); err != nil {
+		if err := s.buildEngine(memory, observers); err != nil {
 			return err
 		}
 	}

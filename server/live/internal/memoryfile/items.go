@@ -6,7 +6,6 @@ import (
 	"bufio"
 	"encoding/binary"
 	"errors"
-	"io"
 
 	"github.com/slablab/slablab/server/internal/cache"
 	"github.com/slablab/slablab/server/internal/item"
@@ -67,7 +66,7 @@ func (w *itemWriter) writeItem(it *cache.SavedItem, value [][]byte) error {
 
 // itemReader is a cache.ItemSource.
 type itemReader struct {
-	*bufio.Reader
+	*stream
 	head [headerBytes]byte
 	key  [256]byte
 }
@@ -97,10 +96,5 @@ func (r *itemReader) Next(it *cache.SavedItem) error {
 		err = r.Value(head[:pieceBytes])
 		it.Pieces = append(it.Pieces, cache.SavedPiece{Class: int(head[0]), Bytes: int(le.Uint32(head[1:]))})
 	}
-	return err
-}
-
-func (r *itemReader) Value(part []byte) error {
-	_, err := io.ReadFull(r.Reader, part)
 	return err
 }

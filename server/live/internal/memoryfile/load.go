@@ -3,7 +3,6 @@
 package memoryfile
 
 import (
-	"bufio"
 	"bytes"
 	"errors"
 	"fmt"
@@ -66,7 +65,8 @@ func (found *Found) Load(e *engine.Engine) error {
 		return err
 	}
 	checksum := xxh3.New()
-	r := &itemReader{Reader: bufio.NewReaderSize(io.TeeReader(&consumer{file: f.items}, checksum), bufferBytes)}
+	r := &itemReader{stream: readAhead(io.TeeReader(&consumer{file: f.items}, checksum), m.FileBytes)}
+	defer r.stop()
 	// The time pairs the two files, where the same items were saved twice.
 	want := preamble(m.StopUnixNanos)
 	start := make([]byte, len(want))
@@ -76,7 +76,7 @@ func (found *Found) Load(e *engine.Engine) error {
 	if err := e.Load(found.Saved, r); err != nil {
 		return fmt.Errorf("it is damaged, or could not be loaded: %w", err)
 	}
-	if _, err := r.ReadByte(); !errors.Is(err, io.EOF) || checksumText(checksum.Sum64()) != m.FileChecksum {
+	if err := r.Value(start[:1]); !errors.Is(err, io.EOF) || checksumText(checksum.Sum64()) != m.FileChecksum {
 		return errors.New("it is damaged: its checksum is wrong")
 	}
 	return nil
@@ -90,7 +90,6 @@ type consumer struct {
 }
 
 func (c *consumer) Read(p []byte) (int, error) {
-	const stepBytes = 16 << 20
 	n, err := c.file.ReadAt(p, c.read)
 	if c.read += int64(n); c.read-c.freed >= stepBytes {
 		// The magic stays, so that the file is still known after a crash.
