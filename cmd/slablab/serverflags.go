@@ -4,7 +4,6 @@ import (
 	"slices"
 	"strings"
 
-	"al.essio.dev/pkg/shellescape"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
@@ -135,12 +134,6 @@ func (sf *serverFlags) unusedWords() (words []string) {
 		}
 	}
 	return words
-}
-
-// withUnused adds unusedWords to a command line for the user to run: one that
-// lost its -l would open the cache to the network.
-func (sf *serverFlags) withUnused(commandLine string) string {
-	return strings.TrimSpace(commandLine + " " + shellescape.QuoteCommand(sf.unusedWords()))
 }
 
 // maxVerbosity bounds --verbose=N; nothing changes beyond 3.
