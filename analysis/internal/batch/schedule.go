@@ -85,9 +85,11 @@ func (b *Batch) passes(runs []*Run, budgetBytes int64) (passes []pass) {
 
 func (b *Batch) runHere(ctx context.Context, stage string, runs []*Run) error {
 	budget, width := cmp.Or(b.MemoryBudgetBytes, host.AvailableBytes()/2), cmp.Or(b.Jobs, runtime.GOMAXPROCS(0))
+	var snapshotBytes int64
 	if b.Start != nil {
-		budget = max(budget-b.Start.Bytes(), 1)
+		snapshotBytes = min(b.Start.Bytes(), budget-1)
 	}
+	budget -= snapshotBytes
 	passes, plan := b.passes(runs, budget), b.plan()
 	var total int64
 	for _, p := range passes {
@@ -108,8 +110,8 @@ func (b *Batch) runHere(ctx context.Context, stage string, runs []*Run) error {
 		}
 		if p.memoryBytes > budget && !b.warnedOfBudget {
 			b.warnedOfBudget = true
-			b.Notify(fmt.Sprintf("warning: one run needs about %s, and the memory budget leaves %s; such runs go one at a time, and --sample makes them smaller",
-				humanize.IBytes(uint64(p.memoryBytes)), humanize.IBytes(uint64(budget))))
+			b.Notify(fmt.Sprintf("warning: one run needs about %s, over the memory budget of %s; such runs go one at a time, and --sample makes them smaller",
+				humanize.IBytes(uint64(p.memoryBytes+snapshotBytes)), humanize.IBytes(uint64(budget+snapshotBytes))))
 		}
 		needed := min(p.memoryBytes, budget)
 		if cores.Acquire(running, coresNeeded) != nil || memory.Acquire(running, needed) != nil {

@@ -131,9 +131,10 @@ func badges(runs ...*store.Run) (badges []string) {
 		if s.BeganCold() {
 			badges = append(badges, "began empty, unlike the recorded server")
 		}
-		if s.Latency.Model == results.Uncalibrated {
+		switch s.Latency.Model {
+		case results.Uncalibrated:
 			badges = append(badges, "latency uncalibrated")
-		} else if s.Latency.Model == results.UncalibratedFlash {
+		case results.UncalibratedFlash:
 			badges = append(badges, "flash latency uncalibrated")
 		}
 		if speedOf(run) != speedOf(runs[0]) {

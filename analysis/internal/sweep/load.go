@@ -103,7 +103,7 @@ func narrowKnees(ctx context.Context, b *batch.Batch, curves []results.LoadCurve
 	middles := make([]float64, len(curves))
 	for i := range curves {
 		if k := curves[i].Knee; k.Status == results.KneeFound && k.AboveSpeed > kneeSpan*k.BelowSpeed {
-			middles[i] = phrase.Rounded(math.Sqrt(k.BelowSpeed * k.AboveSpeed), 3)
+			middles[i] = phrase.Rounded(math.Sqrt(k.BelowSpeed*k.AboveSpeed), 3)
 			runs = append(runs, runsAt(b, &curves[i], middles[i])...)
 		}
 	}
