@@ -17,7 +17,7 @@ type Device = flash.Device
 //	File       int       an index into the ext_path options
 //	Offset     int64
 //	Bytes      int
-//	Segments   [][]byte  the memory, Bytes in all; empty under ElideValues
+//	Segments   [][]byte  the memory, Bytes in all; empty under ElideValues, or for what Restore put there
 //	Done(n int, err error)  from any goroutine, even before Submit returns
 //
 // After an error or a short count, the items concerned are misses.

@@ -93,7 +93,6 @@ func TestFlashOverflowsAlikeWithValuesAndWithout(t *testing.T) {
 				t.Errorf("eliding values changed the results:\n%+v\n%+v", keptStats.Flash, stats.Flash)
 			}
 			f := stats.Flash
-			t.Logf("%+v, %d evictions, %d moves", f, stats.Evictions, stats.Mover.PagesMoved)
 			if min(f.Gets, f.Misses, f.Recaches, f.CompactRescues, f.PageReclaims) == 0 || f.BadChecksums+f.ReadErrors > 0 {
 				t.Errorf("the workload left something untried, or a sound device failed: %+v", f)
 			}

@@ -11,6 +11,7 @@ import "github.com/slablab/slablab/server/internal/cache"
 //	TTLSeconds  uint32  the time that it has left, or 0 for no limit
 //	Fetched     bool    it has been read
 //	Reused      bool    it has been read again
+//	FlashOffset int64   if above 0, it is on flash, so far along the stream of all writes there
 type Resident = cache.Resident
 
 // Restore fills an empty cache through its allocator, and returns how many items

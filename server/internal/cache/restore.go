@@ -2,9 +2,11 @@ package cache
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 
 	"github.com/slablab/slablab/server/internal/event"
+	"github.com/slablab/slablab/server/internal/flash"
 	"github.com/slablab/slablab/server/internal/item"
 	"github.com/slablab/slablab/server/internal/slab"
 )
@@ -27,6 +29,9 @@ type Resident struct {
 	AgeSeconds, TTLSeconds uint32
 	// Fetched says that it has been read, and Reused that it has been read again.
 	Fetched, Reused bool
+	// FlashOffset, if it is above 0 and there is flash, puts the value there, so far along
+	// the stream of all writes. Gaps are dead space, and the oldest pages go if there are too many.
+	FlashOffset int64
 }
 
 // Restore fills an empty cache. It first gives class i+1 pages[i] pages, if
@@ -37,7 +42,9 @@ func (c *Cache) Restore(pages []int, residents func(yield func(*Resident) bool))
 	c.rebalancer.resume()
 	c.grantPages(c.leaveRoomForBudget(pages))
 	s := c.taskSession(Mover)
-	items := s.allocateResidents(residents)
+	// A number, so that incr and decr work on a short value.
+	value := append([]byte{'1'}, bytes.Repeat([]byte{'0'}, c.WireBytes(c.itemMaxBytes))...)
+	items, headers := s.allocateResidents(residents, value)
 	for c.growHash && c.table.Crowded(int64(len(items))) && c.table.StartGrowing() == nil {
 		for c.table.Migrate(1 << 10) {
 		}
@@ -54,6 +61,9 @@ func (c *Cache) Restore(pages []int, residents func(yield func(*Resident) bool))
 		enlist(k, it)
 		k.totalItems++
 		restored++
+	}
+	if len(headers) > 0 {
+		c.preloadFlash(headers, value)
 	}
 	for id := range c.classes {
 		k := &c.classes[id]
@@ -74,27 +84,19 @@ func (c *Cache) grantPages(pages []int) {
 }
 
 // allocateResidents evicts nothing because no item is linked yet. It marks the reused as Active.
-func (s *Session) allocateResidents(residents func(yield func(*Resident) bool)) (items []*item.Item) {
+func (s *Session) allocateResidents(residents func(yield func(*Resident) bool), value []byte) (items []*item.Item, headers []residentHeader) {
 	c, refusals := s.cache, 0
-	// A number, so that incr and decr work on a short value.
-	value := append([]byte{'1'}, bytes.Repeat([]byte{'0'}, c.WireBytes(c.itemMaxBytes))...)
 	for r := range residents {
-		expiry := uint32(0)
-		if r.TTLSeconds > 0 {
-			expiry = c.Now() + min(r.TTLSeconds, 1<<30)
-		}
-		upload, status := s.Allocate(s.Key(r.Key), r.ClientFlags, expiry, r.ValueBytes)
-		if status == event.Stored && !s.Write(&upload, value) {
-			s.Release(upload.Item)
-			status = event.NoMemory
-		}
-		if status != event.Stored {
+		it := s.allocateResident(r, value)
+		if it == nil {
 			if refusals++; refusals > max(leastRefusals, len(items)/4) {
 				break
 			}
 			continue
 		}
-		it := upload.Item
+		if it.OnFlash() {
+			headers = append(headers, residentHeader{it, r.FlashOffset})
+		}
 		it.Time = c.Now() - min(r.AgeSeconds, pastSeconds)
 		if r.Fetched {
 			it.Marks |= item.Fetched
@@ -104,5 +106,49 @@ func (s *Session) allocateResidents(residents func(yield func(*Resident) bool)) 
 		}
 		items, refusals = append(items, it), 0
 	}
-	return items
+	return items, headers
+}
+
+// allocateResident returns an item, a header with no location yet, or nil.
+func (s *Session) allocateResident(r *Resident, value []byte) *item.Item {
+	c, expiry := s.cache, uint32(0)
+	if r.TTLSeconds > 0 {
+		expiry = c.Now() + min(r.TTLSeconds, 1<<30)
+	}
+	if r.FlashOffset > 0 && c.flash != nil && c.Fits(len(r.Key), r.ClientFlags, r.ValueBytes) {
+		header := s.allocateHeader(s.Key(r.Key), r.ClientFlags, expiry)
+		if header != nil {
+			header.SetFlashValue(r.ValueBytes, 0)
+		}
+		return header
+	}
+	upload, status := s.Allocate(s.Key(r.Key), r.ClientFlags, expiry, r.ValueBytes)
+	if status == event.Stored && !s.Write(&upload, value) {
+		s.Release(upload.Item)
+		return nil
+	}
+	return upload.Item
+}
+
+type residentHeader struct {
+	*item.Item
+	flashOffset int64
+}
+
+// preloadFlash gives records to the headers that were linked, and not freed as repeats.
+func (c *Cache) preloadFlash(headers []residentHeader, value []byte) {
+	slices.SortStableFunc(headers, func(a, b residentHeader) int { return cmp.Compare(a.flashOffset, b.flashOffset) })
+	c.flash.store.Preload(value, func(yield func(*flash.Record, int64) bool) {
+		var record flash.Record
+		for _, header := range headers {
+			if !header.Has(item.Linked) {
+				continue
+			}
+			if record = c.recordFor(header.Item); !yield(&record, header.flashOffset) {
+				return
+			}
+			setFlashLocation(header.Item, record.Location)
+			c.lruOf(header.Item).countHeader(header.Item, 1)
+		}
+	})
 }

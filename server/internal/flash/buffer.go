@@ -112,8 +112,7 @@ func (b *buffer) moveOn() {
 	s, p := b.store, b.page
 	b.sending, b.usedBytes = false, max(b.usedBytes-int64(s.config.BufferBytes), 0)
 	if p.writtenBytes += int64(s.config.BufferBytes); p.writtenBytes == int64(s.config.PageBytes) {
-		b.page, p.state = nil, full
-		p.index.pack()
-		s.review(p)
+		b.page = nil
+		s.seal(p)
 	}
 }

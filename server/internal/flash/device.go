@@ -17,8 +17,8 @@ type Transfer struct {
 	File   int
 	Offset int64
 	Bytes  int
-	// Segments is the memory to fill or to write out, Bytes in all. It is empty
-	// when values are elided. The device must not change the slices themselves.
+	// Segments is the memory to fill or to write out, Bytes in all. It is empty when
+	// values are elided or were never written, as a restored one is not. The device must not change the slices themselves.
 	Segments [][]byte
 
 	owner transferOwner

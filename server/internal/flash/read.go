@@ -34,7 +34,7 @@ func (s *Store) Begin(r *Read, record Record, value [][]byte) {
 	defer s.mu.Unlock()
 	s.stats.Gets++
 	p := s.readablePageAt(record.Location)
-	if p == nil || s.config.Elide && !p.index.copyKept(record.Offset, value) {
+	if p == nil || s.isIndexed(p) && !s.fillFromIndex(p, record.Offset, value) {
 		s.stats.Misses++
 		r.Source = Nowhere
 		return
@@ -50,17 +50,25 @@ func (s *Store) Begin(r *Read, record Record, value [][]byte) {
 	}
 	r.Source = FromDevice
 	s.beginTransfer(&r.transfer, p, int64(record.Offset), record.Bytes, r)
-	if t := &r.transfer; !s.config.Elide {
+	if t := &r.transfer; !s.isIndexed(p) {
 		t.Segments = append(append(t.Segments, r.overhead[:overheadBytes]), value...)
 	}
 }
 
-func (x *index) copyKept(offset uint32, value [][]byte) bool {
-	e := x.find(offset)
+func (s *Store) fillFromIndex(p *page, offset uint32, value [][]byte) bool {
+	e := p.index.find(offset)
 	if e != nil {
-		scatter(value, e.kept[:])
+		scatter(value, s.valueOf(e))
 	}
 	return e != nil
+}
+
+// valueOf returns bytes that start with what is kept of an entry's value.
+func (s *Store) valueOf(e *entry) []byte {
+	if s.config.Elide {
+		return e.kept[:]
+	}
+	return s.preloadedValue
 }
 
 // beginTransfer readies a read of a page, with no segments yet.
@@ -82,9 +90,9 @@ func (s *Store) End(r *Read) (found, filled bool) {
 	if r.Source == FromBuffer {
 		return true, true
 	}
-	submitted := r.batch != nil
+	submitted, segments := r.batch != nil, r.transfer.Segments
 	failed := submitted && !r.whole
-	damaged := submitted && r.whole && !s.config.Elide && !intact(r.Record, r.transfer.Segments[0], r.transfer.Segments[1:])
+	damaged := submitted && r.whole && len(segments) > 0 && !intact(r.Record, segments[0], segments[1:])
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.endTransfer(&s.pages[r.Record.Page])
@@ -94,7 +102,7 @@ func (s *Store) End(r *Read) (found, filled bool) {
 	case damaged:
 		s.stats.BadChecksums++
 	default:
-		return true, submitted || s.config.Elide
+		return true, submitted || len(segments) == 0
 	}
 	s.stats.Misses++
 	return false, false

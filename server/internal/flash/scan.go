@@ -12,6 +12,7 @@ type Scan struct {
 	start     Location
 	next, end int64
 	current   Record
+	indexed   bool
 	kept      entry
 	value     [1][]byte
 
@@ -36,10 +37,11 @@ func (c *Scan) Request(start Location) bool {
 		return false
 	}
 	s.beginTransfer(t, p, int64(start.Offset), s.config.BufferBytes, c)
+	c.indexed = s.isIndexed(p)
 	s.stats.ObjectsRead++
 	s.stats.BytesRead += int64(t.Bytes)
 	s.mu.Unlock()
-	if t.Background = true; !s.config.Elide {
+	if t.Background = true; !c.indexed {
 		if c.bytes == nil {
 			c.bytes = make([]byte, t.Bytes)
 		}
@@ -78,7 +80,7 @@ func (c *Scan) Current() (Record, bool) {
 	}
 	c.current.Location = Location{Page: p.id, Generation: p.generation, Offset: uint32(c.next)}
 	var ok bool
-	if s.config.Elide {
+	if c.indexed {
 		ok = c.findInIndex(&p.index)
 	} else {
 		ok = c.findInBytes()
@@ -117,8 +119,9 @@ func (c *Scan) rest() []byte { return c.bytes[c.current.Offset-c.start.Offset:] 
 // Value returns the value of the current record, given what its owner knows of
 // it, or nil if it is damaged. It is valid until the scan moves.
 func (c *Scan) Value(r Record, valueBytes int) [][]byte {
-	if c.store.config.Elide {
-		c.value[0] = c.kept.kept[:]
+	if c.indexed {
+		value := c.store.valueOf(&c.kept)
+		c.value[0] = value[:min(valueBytes, len(value))]
 	} else if r == c.current && intact(r, c.rest()[:r.Bytes], nil) {
 		c.value[0] = c.rest()[r.Bytes-valueBytes : r.Bytes]
 	} else {

@@ -39,6 +39,8 @@ type Store struct {
 	lastVersion uint32
 	closedPages int
 	stats       Stats
+	// preloadedValue starts with the value of every record on a preloaded page.
+	preloadedValue []byte
 }
 
 // group is the pages of the files that are kept for one bucket.
@@ -73,6 +75,7 @@ type page struct {
 	objects, liveBytes int64
 	readers            int
 	index              index
+	preloaded          bool
 }
 
 // GenerationBits is the width of a Location's Generation.
@@ -160,6 +163,13 @@ func (s *Store) account(p *page, objects, bytes int64) {
 	s.stats.BytesUsed += bytes
 }
 
+// seal ends the writing of a page.
+func (s *Store) seal(p *page) {
+	p.state = full
+	p.index.pack()
+	s.review(p)
+}
+
 // review follows a page's filling, and each loss of a record.
 func (s *Store) review(p *page) {
 	switch g := &s.groups[p.group]; {
@@ -202,10 +212,13 @@ func (s *Store) oldest(wanted func(*page) bool) (oldest *page) {
 
 // evictOldest gives up a page of some groups, unless one is about to come free.
 func (s *Store) evictOldest(groups ...int) {
-	if s.closedPages > 0 {
-		return
+	if s.closedPages == 0 {
+		s.evict(s.oldest(func(p *page) bool { return slices.Contains(groups, p.group) }))
 	}
-	if p := s.oldest(func(p *page) bool { return slices.Contains(groups, p.group) }); p != nil {
+}
+
+func (s *Store) evict(p *page) {
+	if p != nil {
 		s.stats.PageEvictions++
 		s.stats.ObjectsEvicted += p.objects
 		s.stats.BytesEvicted += p.liveBytes
@@ -226,7 +239,7 @@ func (s *Store) KeepAPageFree() {
 func (s *Store) close(p *page) {
 	s.account(p, -p.objects, -p.liveBytes)
 	p.state, p.generation = closed, (p.generation+1)%(1<<GenerationBits)
-	p.writtenBytes, p.failed, p.index = 0, nil, index{}
+	p.writtenBytes, p.failed, p.index, p.preloaded = 0, nil, index{}, false
 	s.closedPages++
 	s.freeIfUnread(p)
 }

@@ -111,7 +111,7 @@ func (a *FlashAutomove) record(h *flashHistory, class *policy.Class, large bool)
 	if class.FreeChunks > int64(idlePages*class.ChunksPerPage) {
 		next.idle = 1
 	}
-	if (class.Evictions+class.FailedStores > h.losses || class.Pages > h.pages) && !(large && a.release1645) {
+	if needy := class.Evictions+class.FailedStores > h.losses || class.Pages > h.pages; needy && (!large || !a.release1645) {
 		next.dirty = 1
 	}
 	slot := &h.window[a.samples%a.window]
