@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -41,16 +40,13 @@ func (c *testCase) duration() time.Duration {
 	return time.Duration(c.Workload.Requests/c.Workload.Rate) * time.Second
 }
 
-func suite(name string) ([]testCase, error) {
-	switch name {
-	case "standard":
-		return grid(90, "64", "1.07", "1.25", "2"), nil
-	case "short":
-		return grid(20, "32", "1.25"), nil
-	case "wide":
-		return wideSuite(), nil
-	}
-	return nil, fmt.Errorf("there is no suite %q: choose standard, wide, short or latency", name)
+// suites are those that start from an empty cache.
+var suites = map[string]func() []testCase{
+	"standard":    func() []testCase { return grid(90, "64", "1.07", "1.25", "2") },
+	"short":       func() []testCase { return grid(20, "32", "1.25") },
+	"wide":        wideSuite,
+	"flash":       flashSuite,
+	"flash-large": largeFlashSuite,
 }
 
 func grid(seconds int64, memory string, factors ...string) []testCase {

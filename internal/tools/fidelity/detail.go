@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"io"
-	"slices"
 	"text/tabwriter"
 
 	"github.com/slablab/slablab/internal/remote"
@@ -40,8 +39,12 @@ func (v *verdict) printDetail(out io.Writer) {
 		fmt.Fprintln(w)
 	}
 	fmt.Fprintf(w, "\n%v (real/replay)\n```", v)
+	if v.hasFlash() {
+		fmt.Fprintln(w)
+		v.printFlashDetail(w)
+	}
 	heading("seconds\tslabs_moved\trescues\t")
-	snapshots := append(slices.Clone(v.runs[0].Timeline), v.runs[0].Final)
+	snapshots := v.runs[0].snapshots()
 	for i := range min(len(snapshots), len(v.timeline)) {
 		s, model := snapshots[i], &v.timeline[i]
 		fmt.Fprintf(w, "%d\t%d/%d\t%d/%d\t", (i+1)*int(sampleEvery.Seconds()),

@@ -7,15 +7,18 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"log"
 	"os"
 	"os/signal"
 	"regexp"
 	"slices"
+	"strings"
 	"syscall"
 	"time"
 
@@ -27,18 +30,22 @@ type options struct {
 	suite, only, folder string
 	slablab, profile    string
 	// programs has the path of each release's memcached.
-	programs      map[string]string
-	repeats, jobs int
-	tick, uptime  time.Duration
-	connections   int
-	seed          uint64
-	kept, detail  bool
+	programs            map[string]string
+	seeds, mostSeeds    int
+	spoil               string
+	wired               int
+	repeats, jobs       int
+	tick, uptime        time.Duration
+	connections         int
+	seed                uint64
+	kept, piece, detail bool
 }
 
 func main() {
 	log.SetFlags(0)
 	var o options
-	flag.StringVar(&o.suite, "suite", "standard", "standard, wide (other rates, mixes and settings), short, warm (starts from snapshots), or latency")
+	flag.StringVar(&o.suite, "suite", "standard,flash,warm",
+		"any of standard, short, wide (other rates, mixes and settings), flash, flash-large, warm (starts from snapshots) and latency")
 	flag.StringVar(&o.only, "only", "", "run only the cases that match this regular expression")
 	flag.StringVar(&o.folder, "out", "out/fidelity", "the folder that keeps the real runs")
 	oldProgram := flag.String("memcached", "memcached", "memcached "+oldRelease)
@@ -47,9 +54,14 @@ func main() {
 	flag.IntVar(&o.jobs, "jobs", 5, "real runs at once")
 	flag.DurationVar(&o.tick, "tick", 10*time.Millisecond, "send requests together at this interval; 0 sends each at its own time")
 	flag.IntVar(&o.connections, "connections", 1, "connections to each server")
-	flag.Uint64Var(&o.seed, "seed", 1, "the replays' seed")
+	flag.Uint64Var(&o.seed, "seed", 1, "picks the replays' seeds")
+	flag.IntVar(&o.seeds, "seeds", 8, "replays of each case")
+	flag.IntVar(&o.mostSeeds, "most-seeds", mostSeeds, "replays of a case before it is called apart from its real runs")
+	flag.IntVar(&o.wired, "wired", 1, "how many of -seeds go over the wire; the others are direct, which is several times faster")
+	flag.StringVar(&o.spoil, "spoil", "", "server flags for the replays alone, to see the check fail for a wrong model")
 	flag.DurationVar(&o.uptime, "uptime", 0, "the age of the replays' servers at the first row; 0 leaves it to the seed")
 	flag.BoolVar(&o.kept, "kept", false, "start no server: use the real runs that the folder has")
+	flag.BoolVar(&o.piece, "piece", false, "make one round of -jobs missing real runs, and judge nothing")
 	flag.BoolVar(&o.detail, "detail", false, "also compare counters over time and class by class")
 	flag.StringVar(&o.slablab, "slablab", "", "latency: measure this program's serve instead of memcached")
 	flag.StringVar(&o.profile, "latency-profile", "", "latency: check this profile instead of calibrating")
@@ -64,17 +76,41 @@ func main() {
 	}
 }
 
-func (o *options) run(ctx context.Context) error {
-	if flag.NArg() > 0 || o.repeats < 1 || o.jobs < 1 || o.connections < 1 {
-		return errors.New("it takes only flags, and -repeats, -jobs and -connections are at least 1; see -help")
+func (o *options) run(ctx context.Context) (err error) {
+	if flag.NArg() > 0 || min(o.repeats, o.jobs, o.connections, o.seeds) < 1 {
+		return errors.New("it takes only flags, and -repeats, -jobs, -connections and -seeds are at least 1; see -help")
 	}
-	if o.suite == "latency" {
-		return o.checkLatency(ctx, os.Stdout)
+	if o.piece && (o.kept || suites[o.suite] == nil) {
+		return errors.New("-piece needs one -suite, not warm or latency, and no -kept")
 	}
-	if o.suite == "warm" {
-		return o.checkWarm(ctx, os.Stdout)
+	checks := map[string]func(context.Context, io.Writer) error{"latency": o.checkLatency, "warm": o.checkWarm}
+	names := strings.Split(o.suite, ",")
+	for _, name := range names {
+		if cases, ok := suites[name]; ok {
+			checks[name] = func(ctx context.Context, w io.Writer) error { return o.check(ctx, w, cases()) }
+		} else if checks[name] == nil {
+			return fmt.Errorf("there is no suite %q; -help lists them", name)
+		}
 	}
-	cases, err := o.chooseCases()
+	idle := 0
+	for i := 0; i < len(names) && ctx.Err() == nil; i++ {
+		if failure := checks[names[i]](ctx, os.Stdout); errors.Is(failure, errNothingToJudge) {
+			log.Printf("the suite %s has nothing to judge", names[i])
+			idle++
+		} else {
+			err = errors.Join(err, failure)
+		}
+		fmt.Println()
+	}
+	if idle == len(names) {
+		return errNothingToJudge
+	}
+	return cmp.Or(err, ctx.Err())
+}
+
+// check makes the real runs that are missing, and judges replay by all of them.
+func (o *options) check(ctx context.Context, w io.Writer, cases []testCase) error {
+	cases, err := o.choose(cases)
 	if err != nil {
 		return err
 	}
@@ -82,24 +118,19 @@ func (o *options) run(ctx context.Context) error {
 		if cases, err = o.runnable(ctx, cases); err != nil {
 			return err
 		}
-		if err := o.measureMissing(ctx, cases); err != nil {
+		if err := o.measureMissing(ctx, cases); err != nil || o.piece {
+			log.Printf("%d real runs are still to be made", len(o.missingRuns(cases)))
 			return err
 		}
 	}
-	err = o.judge(ctx, os.Stdout, cases)
-	if o.suite == "standard" && !o.kept {
-		fmt.Println()
-		err = errors.Join(err, o.checkWarm(ctx, os.Stdout))
-	}
-	return err
+	return o.judge(ctx, w, cases)
 }
 
-func (o *options) chooseCases() ([]testCase, error) {
+func (o *options) choose(cases []testCase) ([]testCase, error) {
 	only, err := regexp.Compile(o.only)
 	if err != nil {
 		return nil, fmt.Errorf("-only: %w", err)
 	}
-	cases, err := suite(o.suite)
 	cases = slices.DeleteFunc(cases, func(c testCase) bool { return !only.MatchString(c.String()) })
 	for i := 0; i < len(cases) && err == nil; i++ {
 		cases[i].stem, err = o.stem(&cases[i])

@@ -1,20 +1,24 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"log"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/zeebo/xxh3"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/slablab/slablab/internal/base/outfile"
 	"github.com/slablab/slablab/internal/peer"
 	"github.com/slablab/slablab/internal/player"
 	"github.com/slablab/slablab/internal/remote"
@@ -26,9 +30,10 @@ const (
 	// fingerprintRows is how much of a trace goes into the name of its files.
 	fingerprintRows = 1024
 	sampleEvery     = 10 * time.Second
-	// startStagger makes repeats meet the server's one-second clock at different
-	// phases, as runs started by hand would.
-	startStagger = 650 * time.Millisecond
+	// longestUptime is the most that a seed lets its server run before the first row.
+	longestUptime = 2 * time.Second
+	// longestOverrun ends a run that is sure to be thrown away as late.
+	longestOverrun = 3 * time.Second
 	// attempts is how often a run is tried that the machine was too busy to pace.
 	attempts = 3
 )
@@ -37,10 +42,15 @@ const (
 type measurement struct {
 	Case      testCase `json:"case"`
 	MissRatio float64  `json:"miss_ratio"`
+	// Uptime is the server's age at the first row, and Lag how late 1% of the rows were.
+	Uptime time.Duration `json:"uptime_ns"`
+	Lag    time.Duration `json:"lag_p99_ns"`
 	// Timeline has the server's statistics every sampleEvery, and Final at the end.
 	Timeline []*remote.Status `json:"timeline"`
 	Final    *remote.Status   `json:"final"`
 }
+
+func (m *measurement) snapshots() []*remote.Status { return append(slices.Clone(m.Timeline), m.Final) }
 
 // stem names a case's files by all that decides a run, the generator's output
 // included, so that a changed case is measured again.
@@ -54,79 +64,111 @@ func (o *options) stem(c *testCase) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	hash := xxh3.HashString(fmt.Sprint(c, c.Workload, rows[:n], o.tick, o.connections))
-	name := strings.NewReplacer(" -", "_", " ", "-").Replace(c.String())
+	hash := xxh3.HashString(fmt.Sprint(c, c.Workload, rows[:n], o.tickFor(c), o.connections))
+	name := strings.NewReplacer(" -", "_", " ", "-", ":", "-").Replace(c.String())
 	return filepath.Join(o.folder, fmt.Sprintf("%s.%08x", name, uint32(hash))), nil
+}
+
+// tickFor sends no batches to a server that cannot evict. There a chunk that a read
+// frees goes to the next store, which in a batch is another key's fill and not its own.
+func (o *options) tickFor(c *testCase) time.Duration {
+	if slices.Contains(c.Flags, "-M") {
+		return 0
+	}
+	return o.tick
 }
 
 func (c *testCase) path(repeat int) string { return fmt.Sprintf("%s.%d.json", c.stem, repeat+1) }
 
-// measureMissing makes the real runs that the output folder lacks.
+// A missingRun is a real run that the output folder lacks.
+type missingRun struct {
+	*testCase
+	repeat int
+}
+
+func (o *options) missingRuns(cases []testCase) (missing []missingRun) {
+	for repeat := range o.repeats {
+		for i := range cases {
+			if _, err := os.Stat(cases[i].path(repeat)); err != nil {
+				missing = append(missing, missingRun{&cases[i], repeat})
+			}
+		}
+	}
+	return missing
+}
+
+// measureMissing makes the real runs that the output folder lacks, or with -piece
+// one round of them. A run that fails does not cost the others.
 func (o *options) measureMissing(ctx context.Context, cases []testCase) error {
 	if err := os.MkdirAll(o.folder, 0o777); err != nil {
 		return err
 	}
 	defer player.Reserve(o.jobs)()
-	group, ctx := errgroup.WithContext(ctx)
+	missing, tries := o.missingRuns(cases), attempts
+	if o.piece {
+		missing, tries = missing[:min(len(missing), o.jobs)], 1
+	}
+	var group errgroup.Group
 	group.SetLimit(o.jobs)
-	for repeat := range o.repeats {
-		for i := range cases {
-			group.Go(func() error { return o.measureIfMissing(ctx, &cases[i], repeat) })
-		}
+	for _, run := range missing {
+		group.Go(func() error { return o.measureAndSave(ctx, run, tries) })
 	}
 	return group.Wait()
 }
 
-func (o *options) measureIfMissing(ctx context.Context, c *testCase, repeat int) error {
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	path := c.path(repeat)
-	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	for attempt := 1; ; attempt++ {
-		m, err := o.measure(ctx, c, time.Duration(repeat)*startStagger)
-		switch {
-		case errors.Is(err, errLate) && attempt < attempts:
-			log.Printf("%v: %v; trying again", c, err)
-		case err != nil:
-			return fmt.Errorf("%v: %w", c, err)
-		default:
-			log.Printf("measured %v, run %d: miss ratio %.4f", c, repeat+1, m.MissRatio)
-			return save(path, m)
+func (o *options) measureAndSave(ctx context.Context, run missingRun, tries int) error {
+	for try := 1; ctx.Err() == nil; try++ {
+		m, err := o.measure(ctx, run.testCase)
+		if err == nil {
+			log.Printf("measured %v, run %d: miss ratio %.4f, lag %v", run, run.repeat+1, m.MissRatio, m.Lag.Round(time.Millisecond))
+			return save(run.path(run.repeat), m)
+		}
+		if log.Printf("%v: %v", run, err); !errors.Is(err, errLate) || try == tries {
+			return fmt.Errorf("%v: %w", run, err)
 		}
 	}
+	return ctx.Err()
 }
 
 var errLate = errors.New("the machine could not keep the pace (lower -jobs)")
 
-func (o *options) measure(ctx context.Context, c *testCase, delay time.Duration) (*measurement, error) {
-	server, err := peer.Start(ctx, append([]string{o.programs[c.Release]}, c.Flags...)...)
+// measure draws what a seed draws: where in the wall clock's second the server
+// starts, and how long it has run at the first row.
+func (o *options) measure(ctx context.Context, c *testCase) (*measurement, error) {
+	folder, err := os.MkdirTemp("", "slablab-flash-")
 	if err != nil {
 		return nil, err
 	}
-	defer server.Stop()
+	defer func() { _ = os.RemoveAll(folder) }() // the measurement holds even if it stays
 	trace, err := traces.Generate(c.Workload, traceSeed)
 	if err != nil {
 		return nil, err
 	}
-	time.Sleep(delay)
+	time.Sleep(rand.N(time.Second))
+	server, err := peer.Start(ctx, append([]string{o.programs[c.Release]}, c.flagsIn(folder)...)...)
+	if err != nil {
+		return nil, err
+	}
+	defer server.Stop()
+	started := time.Now()
+	time.Sleep(rand.N(longestUptime))
 	m := &measurement{Case: *c}
+	ctx, cancel := context.WithTimeoutCause(ctx, c.duration()+longestOverrun, errLate)
+	defer cancel()
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() (err error) {
 		m.Timeline, err = sample(ctx, server.Address, c.duration())
 		return err
 	})
 	group.Go(func() error {
-		result, err := player.Play(ctx, server.Address, trace, player.Options{Script: play.Options{Connections: o.connections}, Tick: o.tick})
+		result, err := player.Play(ctx, server.Address, trace, player.Options{Script: play.Options{Connections: o.connections}, Tick: o.tickFor(c)})
 		if err != nil {
-			return err
+			return cmp.Or(context.Cause(ctx), err)
 		}
+		m.MissRatio, m.Uptime, m.Lag = result.MissRatio(), result.Start.Sub(started), time.Duration(result.Lag.Quantile(0.99))
 		if !result.KeptPace() {
-			return fmt.Errorf("%w: 1%% of requests were over %v late", errLate, time.Duration(result.Lag.Quantile(0.99)).Round(time.Millisecond))
+			return fmt.Errorf("%w: 1%% of requests were over %v late", errLate, m.Lag.Round(time.Millisecond))
 		}
-		m.MissRatio = result.MissRatio()
 		m.Final, err = remote.Inspect(ctx, server.Address)
 		return err
 	})
@@ -153,33 +195,41 @@ func sample(ctx context.Context, address string, span time.Duration) ([]*remote.
 }
 
 // save makes the file appear only when it is whole.
-func save(path string, m *measurement) error {
-	text, err := json.Marshal(m)
+func save(path string, run any) error {
+	text, err := json.Marshal(run)
 	if err != nil {
 		return err
 	}
-	if err := os.WriteFile(path+".partial", text, 0o666); err != nil {
-		return err
+	return outfile.Replace(path, text)
+}
+
+// restore reads what save wrote, if it did.
+func restore(path string, run any) (found bool, err error) {
+	text, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	} else if err == nil && json.Unmarshal(text, run) != nil {
+		err = errDamaged(path)
 	}
-	return os.Rename(path+".partial", path)
+	return err == nil, err
+}
+
+func errDamaged(path string) error {
+	return fmt.Errorf("%s is damaged; delete it to measure that run again", path)
 }
 
 // load returns those of a case's runs that the output folder has.
-func (o *options) load(c *testCase) ([]measurement, error) {
-	var runs []measurement
+func (o *options) load(c *testCase) (runs []measurement, err error) {
 	for repeat := range o.repeats {
-		path := c.path(repeat)
-		text, err := os.ReadFile(path)
-		if errors.Is(err, fs.ErrNotExist) {
-			continue
-		} else if err != nil {
-			return nil, err
-		}
 		var m measurement
-		if err := json.Unmarshal(text, &m); err != nil || m.Final == nil {
-			return nil, fmt.Errorf("%s is damaged; delete it to measure that run again", path)
+		switch found, err := restore(c.path(repeat), &m); {
+		case err != nil:
+			return nil, err
+		case found && m.Final == nil:
+			return nil, errDamaged(c.path(repeat))
+		case found:
+			runs = append(runs, m)
 		}
-		runs = append(runs, m)
 	}
 	return runs, nil
 }

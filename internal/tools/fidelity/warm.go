@@ -63,9 +63,9 @@ func warmCases() []warmCase {
 
 // recording is one window's files, and what the server counted in it.
 type recording struct {
-	via             capture.Method
-	trace, snapshot string
-	missRatio       float64
+	Via             capture.Method
+	Trace, Snapshot string
+	MissRatio       float64
 }
 
 // checkWarm prints how replays from snapshots compare, and fails if a bound is broken.
@@ -76,14 +76,13 @@ func (o *options) checkWarm(ctx context.Context, out io.Writer) error {
 	}
 	fmt.Fprintln(out, "| Workload | Release | Via | Settings | Truth | From the snapshot | Range | From empty |\n|---|---|---|---|--:|--:|--:|--:|")
 	var broken []error
+	compared := 0
 	for _, c := range warmCases() {
 		for _, release := range []string{oldRelease, newRelease} {
-			if !only.MatchString(c.name+" "+release) || o.programs[release] == "" {
+			if !only.MatchString(c.name+" "+release) || o.programs[release] == "" && !o.kept {
 				continue
 			}
-			log.Printf("warming memcached %s with %s", release, c.name)
-			folder := filepath.Join(o.folder, "warm-"+c.name+"-"+release)
-			recordings, err := c.record(ctx, o.programs[release], folder, capture.Packets, capture.Watch)
+			recordings, err := o.recordings(ctx, &c, release)
 			if err != nil {
 				return err
 			}
@@ -91,6 +90,7 @@ func (o *options) checkWarm(ctx context.Context, out io.Writer) error {
 			if err != nil {
 				return err
 			}
+			compared += len(rows)
 			for _, row := range rows {
 				fmt.Fprintf(out, "| %s | %s | %s |\n", c.name, release, row)
 				if row.fault != "" {
@@ -99,7 +99,31 @@ func (o *options) checkWarm(ctx context.Context, out io.Writer) error {
 			}
 		}
 	}
+	if compared == 0 {
+		return errNothingToJudge
+	}
 	return errors.Join(broken...)
+}
+
+// recordings makes them afresh unless -kept, since the recorder is under test too.
+func (o *options) recordings(ctx context.Context, c *warmCase, release string) (recordings []recording, err error) {
+	folder := filepath.Join(o.folder, "warm-"+c.name+"-"+release)
+	list := filepath.Join(folder, "recordings.json")
+	if o.kept {
+		if found, err := restore(list, &recordings); err != nil || found {
+			return recordings, err
+		}
+		log.Printf("%s %s has no recording, and is left out", c.name, release)
+		return nil, nil
+	}
+	log.Printf("warming memcached %s with %s", release, c.name)
+	if err := os.RemoveAll(list); err != nil { // its files are about to change
+		return nil, err
+	}
+	if recordings, err = c.record(ctx, o.programs[release], folder, capture.Packets, capture.Watch); err != nil {
+		return nil, err
+	}
+	return recordings, save(list, recordings)
 }
 
 func (c *warmCase) record(ctx context.Context, program, folder string, methods ...capture.Method) (recordings []recording, err error) {
@@ -120,7 +144,7 @@ func (c *warmCase) record(ctx context.Context, program, folder string, methods .
 		return nil, err
 	}
 	for _, via := range methods {
-		r := recording{via: via, trace: filepath.Join(folder, string(via)+".trace"), snapshot: filepath.Join(folder, string(via)+".snapshot")}
+		r := recording{Via: via, Trace: filepath.Join(folder, string(via)+".trace"), Snapshot: filepath.Join(folder, string(via)+".snapshot")}
 		requests, rate := c.packets, c.workload.Rate
 		if via == capture.Watch {
 			requests, rate = c.watch, watchRate
@@ -128,7 +152,7 @@ func (c *warmCase) record(ctx context.Context, program, folder string, methods .
 		if err := r.take(ctx, real.Address, func() error {
 			played, err := clients.Play(ctx, requests, rate)
 			if err == nil {
-				r.missRatio = played.MissRatio()
+				r.MissRatio = played.MissRatio()
 			}
 			return err
 		}); err != nil {
@@ -152,10 +176,10 @@ func (r *recording) take(ctx context.Context, address string, play func() error)
 	})
 	group.Go(func() error {
 		result, err := capture.Run(running, capture.Options{
-			Address: address, Via: r.via, TracePath: r.trace, SnapshotPath: r.snapshot, Force: true, Began: begin,
+			Address: address, Via: r.Via, TracePath: r.Trace, SnapshotPath: r.Snapshot, Force: true, Began: begin,
 		})
 		if err == nil && result.Lost > 0 {
-			log.Printf("%s lost %d", r.via, result.Lost)
+			log.Printf("%s lost %d", r.Via, result.Lost)
 		}
 		return err
 	})
@@ -183,7 +207,7 @@ func (r warmRow) String() string {
 
 func (c *warmCase) compare(ctx context.Context, recordings []recording) (rows []warmRow, err error) {
 	for _, r := range recordings {
-		row := warmRow{via: r.via, flags: "the server's", truth: r.missRatio}
+		row := warmRow{via: r.Via, flags: "the server's", truth: r.MissRatio}
 		var config server.Config
 		if row.run, config, err = r.replay(ctx, true); err != nil {
 			return nil, err
@@ -195,7 +219,7 @@ func (c *warmCase) compare(ctx context.Context, recordings []recording) (rows []
 		if row.empty = empty.MissRatio; math.Abs(row.run.MissRatio-row.truth) > sameBound {
 			row.fault = "over half a point from the server"
 		}
-		if rows = append(rows, row); r.via == capture.Watch {
+		if rows = append(rows, row); r.Via == capture.Watch {
 			continue
 		}
 		for _, flags := range []string{"-m " + strconv.Itoa(c.memoryMiB/4), "-m " + strconv.Itoa(c.memoryMiB/2), "-f 1.15", "-m " + strconv.Itoa(2*c.memoryMiB)} {
@@ -210,7 +234,7 @@ func (c *warmCase) compare(ctx context.Context, recordings []recording) (rows []
 
 // compareOther takes for the truth a replay of all that the server had been sent.
 func (c *warmCase) compareOther(ctx context.Context, r recording, own server.Config, flags string) (row warmRow, err error) {
-	row = warmRow{via: r.via, flags: flags}
+	row = warmRow{via: r.Via, flags: flags}
 	var config server.Config
 	if row.run, config, err = r.replay(ctx, true, strings.Fields(flags)...); err != nil {
 		return row, err
@@ -254,8 +278,8 @@ func hasFewPages(run *analysis.Summary) bool {
 
 // replay is slablab replay with the server's settings changed by flags, from its snapshot or from empty.
 func (r *recording) replay(ctx context.Context, warm bool, flags ...string) (_ *analysis.Summary, config server.Config, err error) {
-	from := &analysis.StartFrom{Path: r.snapshot}
-	if from.File, err = snapshot.Open(r.snapshot); err != nil {
+	from := &analysis.StartFrom{Path: r.Snapshot}
+	if from.File, err = snapshot.Open(r.Snapshot); err != nil {
 		return nil, config, err
 	}
 	if from.Server, _, err = remote.SnapshotConfig(from.File); err != nil {
@@ -264,7 +288,7 @@ func (r *recording) replay(ctx context.Context, warm bool, flags ...string) (_ *
 	if config, err = from.Config(flags...); err != nil {
 		return nil, config, err
 	}
-	trace, err := traces.Open([]string{r.trace}, traces.Options{})
+	trace, err := traces.Open([]string{r.Trace}, traces.Options{})
 	if err != nil {
 		return nil, config, err
 	}
