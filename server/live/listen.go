@@ -26,7 +26,7 @@ import (
 // workers and the background tasks that may be napping at once.
 const spareProcessors = 2
 
-// Listen locks the file of -e and opens the sockets; clients wait in their queues
+// Listen locks the files of -e and ext_path and opens the sockets; clients wait in their queues
 // until Serve. Even if it fails, the server must be closed.
 func (s *Server) Listen() (err error) {
 	if s.acceptor != nil {
@@ -36,6 +36,9 @@ func (s *Server) Listen() (err error) {
 		return err
 	}
 	if err := s.openMemoryFile(); err != nil {
+		return err
+	}
+	if err := s.openFlash(); err != nil {
 		return err
 	}
 	for task := range s.settings.Threads {
@@ -50,7 +53,7 @@ func (s *Server) Listen() (err error) {
 	return err
 }
 
-// Serve loads the cache that -e has saved, starts the server's goroutines, and returns.
+// Serve loads the cache that -e has saved, empties the files of ext_path, starts the server's goroutines, and returns.
 func (s *Server) Serve(options Options) error {
 	if !s.listening || s.engine != nil {
 		return errors.New("live: Serve must be called once, after Listen")
@@ -60,8 +63,12 @@ func (s *Server) Serve(options Options) error {
 	if err := s.startEngine(options.Observers); err != nil {
 		return err
 	}
+	transferring, err := s.startFlash()
+	if err != nil {
+		return err
+	}
 	s.attachTasks()
-	if needed := len(s.workers) + len(s.sleepers) + spareProcessors; s.dedicated && runtime.GOMAXPROCS(0) < needed {
+	if needed := len(s.workers) + len(s.sleepers) + transferring + spareProcessors; s.dedicated && runtime.GOMAXPROCS(0) < needed {
 		runtime.GOMAXPROCS(needed)
 	}
 	s.open = true
@@ -78,7 +85,7 @@ func (s *Server) Serve(options Options) error {
 
 func (s *Server) buildEngine(memory slab.Memory, observers []server.Observer) (err error) {
 	rt := engine.Runtime{
-		Memory: memory, Observers: observers, Host: s.host(),
+		Memory: memory, Observers: observers, Host: s.host(), Device: s.device(),
 		StartUnixNanos: s.started.UnixNano(), HashSeed: rand.Uint64(), // so that clients cannot aim keys at one bucket
 		Wake: func(task int) {
 			if s.sleepers != nil { // until then no task runs, and each starts with a step
@@ -173,8 +180,9 @@ func (s *Server) release() (err error) {
 	if s.acceptor != nil {
 		s.acceptor.closeListeners() // so that clients do not wait in their queues during the save
 	}
+	err = s.closeFlash()
 	if s.engine != nil {
-		err = s.save()
+		err = errors.Join(err, s.save())
 		s.engine.Close()
 	}
 	for _, w := range s.workers {

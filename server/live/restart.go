@@ -3,6 +3,7 @@
 package live
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -10,6 +11,8 @@ import (
 	"github.com/slablab/slablab/server/live/internal/memoryfile"
 	"github.com/slablab/slablab/server/offheap"
 )
+
+var errFlashIsNotKept = errors.New("with -o ext_path no cache outlives its server, as in memcached")
 
 // StopGracefully is Stop, after which Close saves the cache to the file of -e for
 // the next server. Without -e it is Stop.
@@ -44,6 +47,9 @@ func (s *Server) startEngine(observers []server.Observer) error {
 	}
 	began := s.started
 	found, whyEmpty := s.memoryFile.Find(began.UnixNano())
+	if s.settings.Flash.Enabled() {
+		whyEmpty = errFlashIsNotKept
+	}
 	if whyEmpty == nil {
 		s.started = began.Add(-time.Duration(found.FractionNanos()))
 		ahead := found.Ahead(memory)
@@ -73,7 +79,7 @@ func (s *Server) startEngine(observers []server.Observer) error {
 		s.logMemoryFile("restored %d items in %v, after %v down",
 			found.Items(), time.Since(began).Round(time.Millisecond), found.Downtime.Round(time.Millisecond))
 	}
-	if err := s.memoryFile.CheckRoom(); err != nil {
+	if err := s.memoryFile.CheckRoom(); err != nil && !s.settings.Flash.Enabled() {
 		s.logMemoryFile("warning: %v", err)
 	}
 	return nil
@@ -82,6 +88,10 @@ func (s *Server) startEngine(observers []server.Observer) error {
 // save leaves an engine that can only be closed.
 func (s *Server) save() error {
 	if s.memoryFile == nil || !s.open {
+		return nil
+	}
+	if s.settings.Flash.Enabled() {
+		s.logMemoryFile("the cache is not saved: %v", errFlashIsNotKept)
 		return nil
 	}
 	if !s.graceful.Load() {

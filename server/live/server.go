@@ -17,6 +17,7 @@ import (
 	"github.com/slablab/slablab/server"
 	"github.com/slablab/slablab/server/internal/engine"
 	"github.com/slablab/slablab/server/internal/settings"
+	"github.com/slablab/slablab/server/live/internal/flashfile"
 	"github.com/slablab/slablab/server/live/internal/memoryfile"
 	"github.com/slablab/slablab/server/live/internal/secure"
 )
@@ -30,7 +31,8 @@ type Server struct {
 	certificates *secure.Certificates // nil without -Z
 	credentials  secure.Credentials
 	tls          tlsCounters
-	memoryFile   *memoryfile.File // nil without -e
+	memoryFile   *memoryfile.File  // nil without -e
+	flash        *flashfile.Device // nil without ext_path
 	log          *log.Logger
 
 	listening bool
@@ -58,7 +60,7 @@ type Options struct {
 	// Observers receive the server's events. One that is also a TurnObserver
 	// hears the end of each turn.
 	Observers []server.Observer
-	// Log receives what -v, -vv and -e print. If nil, that is standard error.
+	// Log receives what -v, -vv, -e and a failing flash file print. If nil, that is standard error.
 	Log io.Writer
 	// Dedicated says that the process exists for this server. It raises
 	// GOMAXPROCS so that busy tasks can wait without handing their threads back

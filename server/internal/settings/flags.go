@@ -45,7 +45,7 @@ var Flags = []Flag{
 		integer(func(s *Settings) *int { return &s.MaxConns }, 1, math.MaxInt32)},
 	{"F", "disable-flush-all", "", "refuse flush_all", false, false,
 		switchTo(func(s *Settings) *bool { return &s.FlushEnabled }, false)},
-	{"o", "extended", "options", "memcached's extended options, such as slab_automove=0,no_lru_crawler", false, true,
+	{"o", "extended", "options", "memcached's extended options, such as slab_automove=0,ext_path=/mnt/flash/cache:100g", false, true,
 		value{set: setOptions, get: getOptions}},
 
 	{"p", "port", "port", "TCP port; 0 is off, -1 any free one (default 11211)", true, false,

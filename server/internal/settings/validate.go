@@ -90,7 +90,6 @@ func (s Settings) Servable() error {
 		asked         bool
 		setting, what string
 	}{
-		{s.Flash.Enabled(), "-o ext_path", "extstore"},
 		{s.DropPrivileges, "-o drop_privileges", "system call filtering (systemd's SystemCallFilter does the same)"},
 		{s.TLS.InKernel, "-o ssl_kernel_tls", "kernel TLS"},
 		{s.TLS.KeyFormat != "", "-o ssl_keyformat=" + s.TLS.KeyFormat, "key formats other than PEM"},

@@ -78,6 +78,7 @@ func (p *page) commands() {
 	p.count("get_misses", total[GetMisses])
 	p.count("get_expired", p.cache.ExpiredLookups)
 	p.count("get_flushed", p.cache.FlushedLookups)
+	p.flashReads()
 	p.count("delete_misses", total[DeleteMisses])
 	p.count("delete_hits", hits[DeleteHits])
 	p.count("incr_misses", total[IncrMisses])
@@ -127,6 +128,7 @@ func (p *page) background() {
 	p.count("log_watcher_skipped", log.WatcherSkipped)
 	p.count("log_watcher_sent", log.WatcherSent)
 	p.value("log_watchers", log.Watchers)
+	p.flashStore()
 	p.value("unexpected_napi_ids", 0)
 	p.count("round_robin_fallback", p.sums.totals[RoundRobinFallbacks])
 }

@@ -71,6 +71,8 @@ func (r *Reporter) Lines(group string, asking int) (lines []Line, ok bool) {
 		p.look().slabs()
 	case "settings":
 		p.look().settings()
+	case "extstore":
+		p.flashPages()
 	case "conns":
 		return r.Connections(asking), true
 	case "sizes":

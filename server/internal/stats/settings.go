@@ -9,8 +9,7 @@ import (
 	"github.com/slablab/slablab/server/internal/settings"
 )
 
-// settings is "stats settings". Those of extstore are left out, as in a
-// memcached built without it.
+// settings is "stats settings".
 func (p *page) settings() {
 	s := p.Settings
 	p.value("maxbytes", p.cache.LimitBytes)
@@ -46,6 +45,7 @@ func (p *page) settings() {
 	p.value("read_buf_mem_limit", s.ReadBufferBytes)
 	p.yesNo("track_sizes", p.Cache.TracksSizes())
 	p.value("inline_ascii_response", "no")
+	p.flashSettings()
 	p.tlsSettings()
 	p.value("num_napi_ids", s.NAPIIDs)
 	p.value("memory_file", cmp.Or(s.MemoryFile, "(null)"))

@@ -15,6 +15,7 @@ import (
 
 	"github.com/slablab/slablab/internal/base/outfile"
 	"github.com/slablab/slablab/server/internal/settings"
+	"github.com/slablab/slablab/server/live/internal/sys"
 )
 
 const (
@@ -133,12 +134,8 @@ func (f *File) Clear() error {
 
 // CheckRoom reports a file system that could not take a full cache now.
 func (f *File) CheckRoom() error {
-	var stat unix.Statfs_t
-	if unix.Fstatfs(int(f.items.Fd()), &stat) != nil || stat.Blocks == 0 { // ramfs has no size
-		return nil
-	}
-	if free := stat.Bavail * uint64(stat.Bsize) >> 20; free < uint64(f.settings.MemoryBytes>>20) {
-		return fmt.Errorf("its file system has %d MiB free, and saving a full cache can take %d", free, f.settings.MemoryBytes>>20)
+	if _, free, known := sys.Room(int(f.items.Fd())); known && free < f.settings.MemoryBytes {
+		return fmt.Errorf("its file system has %d MiB free, and saving a full cache can take %d", free>>20, f.settings.MemoryBytes>>20)
 	}
 	return nil
 }
