@@ -10,8 +10,8 @@ import (
 )
 
 var (
-	// absentStats are of what slablab lacks (extstore, the proxy), or of what it adds.
-	absentStats = regexp.MustCompile(`^(ext_|proxy_|ssl_|drop_privileges|slab_automove_freeratio|rebalancer$|eviction$)`)
+	// absentStats are of what slablab lacks (the proxy), or of what it adds.
+	absentStats = regexp.MustCompile(`^(proxy_|ssl_|drop_privileges|rebalancer$|eviction$)`)
 	// ownStats have values that are the process's or its clock's, not the requests'.
 	ownStats = regexp.MustCompile(`^(pid|uptime|time|libevent|rusage_.*|(curr|total)_connections|connection_structures|` +
 		`response_obj_.*|read_buf_.*|bytes_(read|written)|conn_yields|num_napi_ids|tcpport|inter|oldest|items:\d+:age)$`)

@@ -57,16 +57,12 @@ func (s *Session) Allocate(key Key, clientFlags, expiry uint32, valueBytes int) 
 		return Upload{}, event.NoMemory
 	}
 	s.unlockClass(k)
-	c.prepare(it, key, clientFlags, expiry)
-	return Upload{Item: it}, event.Stored
-}
 
-// prepare gives a filled chunk all but its value, and a reference.
-func (c *Cache) prepare(it *item.Item, key Key, clientFlags, expiry uint32) {
 	it.Refs.Store(1)
 	it.Expiry = expiry
 	it.SetList(c.firstList(expiry))
 	it.SetKey(key.Bytes, clientFlags)
+	return Upload{Item: it}, event.Stored
 }
 
 // takeChunk returns an empty chunk of k, or nil. The caller holds k's lock, and

@@ -136,21 +136,20 @@ func (s *Session) Unlink(it *item.Item, cause event.Cause) {
 	s.unlockClass(k)
 }
 
+// accountedFor is the cause of an unlinking that its caller counts and reports.
+const accountedFor = event.Cause(event.Causes)
+
 // unlinkLocked is the one way out of the cache, which is why every departed item
 // has exactly one cause. The caller holds the item lock and k's, and ends with
 // unlockClass.
 func (s *Session) unlinkLocked(k *class, it *item.Item, cause event.Cause) {
 	c := s.cache
-	k.counts.Departures[cause]++
-	if c.events.Wants(event.Departure) {
-		c.events.Report(s.departure(it, cause))
+	if cause < accountedFor {
+		k.counts.Departures[cause]++
+		if c.events.Wants(event.Departure) {
+			c.events.Report(s.departure(it, cause))
+		}
 	}
-	s.detach(k, it)
-}
-
-// detach takes an item out of the table and its list.
-func (s *Session) detach(k *class, it *item.Item) {
-	c := s.cache
 	if it.OnFlash() {
 		c.forgetHeader(k, it)
 	}

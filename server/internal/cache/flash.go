@@ -154,7 +154,7 @@ func (s *Session) dropLost(k *class, header *item.Item) {
 		s.cache.events.Report(s.departure(header, event.PageMoved))
 		s.event.Flash = false
 	}
-	s.detach(k, header)
+	s.unlinkLocked(k, header, accountedFor)
 }
 
 // exchange links fresh, with the caller's reference, in place of old: a header for
@@ -165,7 +165,7 @@ func (s *Session) exchange(old, fresh *item.Item, cas uint64) {
 	k := c.lruOf(old)
 	k.mu.Lock()
 	k.exchanged++
-	s.detach(k, old)
+	s.unlinkLocked(k, old, accountedFor)
 	s.unlockClass(k)
 	c.order.store(s, nil, fresh, cas)
 	if fresh.OnFlash() {

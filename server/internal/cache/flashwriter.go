@@ -217,6 +217,9 @@ func (s *Session) allocateHeader(key Key, clientFlags, expiry uint32) *item.Item
 		k.counts.FailedStores++
 		return nil
 	}
-	c.prepare(header, key, clientFlags, expiry)
+	header.Refs.Store(1)
+	header.Expiry = expiry
+	header.SetList(c.firstList(expiry))
+	header.SetKey(key.Bytes, clientFlags)
 	return header
 }

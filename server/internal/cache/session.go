@@ -166,8 +166,11 @@ func (s *Session) newEvent(kind event.Kind, key []byte, it *item.Item) *event.Ev
 	if it == nil {
 		e.Class, e.ValueBytes, e.ItemBytes, e.ClientFlags, e.TTLSeconds = 0, 0, 0, 0, 0
 	} else {
-		e.Class, e.ValueBytes, e.ItemBytes = s.cache.Class(it), it.FullValueBytes(), it.FullSize()
+		e.Class, e.ValueBytes, e.ItemBytes = s.cache.Class(it), it.ValueBytes(), it.Size()
 		e.ClientFlags, e.TTLSeconds = it.ClientFlags(), s.cache.TTLSeconds(it.Expiry)
+		if it.OnFlash() {
+			e.ValueBytes, e.ItemBytes = it.FullValueBytes(), it.FullSize()
+		}
 	}
 	return e
 }

@@ -83,6 +83,8 @@ const (
 // a stream behind, and the connection sees that through first.
 type Client struct {
 	*Worker
+	// Requests takes the Request events. It is Events, except while replies wait for flash.
+	Requests *event.Hub
 	// In is the input not yet consumed. It stays valid during a Stream.
 	In  []byte
 	Out *wire.Replies

@@ -21,13 +21,16 @@ func (c *Client) request(op event.Op, key []byte, status event.Status) *event.Ev
 }
 
 func (c *Client) describe(e *event.Event, it *item.Item) {
-	e.Class, e.ValueBytes, e.ItemBytes, e.ClientFlags = c.Cache.Class(it), it.FullValueBytes(), it.FullSize(), it.ClientFlags()
+	e.Class, e.ValueBytes, e.ItemBytes, e.ClientFlags = c.Cache.Class(it), it.ValueBytes(), it.Size(), it.ClientFlags()
+	if it.OnFlash() {
+		e.ValueBytes, e.ItemBytes = it.FullValueBytes(), it.FullSize()
+	}
 }
 
 // Report tells observers of a request that has no size or TTL.
 func (c *Client) Report(op event.Op, key []byte, status event.Status) {
 	if e := c.request(op, key, status); e != nil {
-		c.report(e)
+		c.Requests.Report(e)
 	}
 }
 
@@ -62,24 +65,13 @@ func (c *Client) fetch(key cache.Key, read Read) (it *item.Item, cas uint64) {
 
 // Fetched counts and reports a read, but for a plain hit, which the cache counts.
 func (c *Client) Fetched(key []byte, read Read, it *item.Item) {
-	if it == nil || read.touches() || c.Stats.Prefixes.On.Load() {
-		c.countRead(key, read, it)
-	}
-	if c.Events.Wants(event.Request) {
-		if e := c.readEvent(key, read, it); e != nil {
-			c.report(e)
-		}
-	}
-}
-
-func (c *Client) countRead(key []byte, read Read, it *item.Item) {
-	hits := int64(1)
+	status, hits := event.Found, int64(1)
 	switch {
 	case it == nil && read.touches():
-		hits = 0
+		status, hits = event.NotFound, 0
 		c.Counters.Add(stats.TouchMisses, 1)
 	case it == nil:
-		hits = 0
+		status, hits = event.NotFound, 0
 		c.Counters.Add(stats.GetMisses, 1)
 	case read.touches():
 		c.Counters.AddClass(c.Cache.Class(it), stats.TouchHits)
@@ -87,20 +79,13 @@ func (c *Client) countRead(key []byte, read Read, it *item.Item) {
 	if c.Stats.Prefixes.On.Load() && read.Op != event.Touch {
 		c.Stats.Prefixes.Add(key, stats.PrefixCounts{Gets: 1, Hits: hits})
 	}
-}
-
-// readEvent returns the event of a read that found it or nil, or nil if nobody wants one.
-func (c *Client) readEvent(key []byte, read Read, it *item.Item) *event.Event {
-	e := c.request(read.Op, key, event.NotFound)
-	if e == nil {
-		return nil
+	if e := c.request(read.Op, key, status); e != nil {
+		if it != nil {
+			c.describe(e, it)
+		}
+		e.Continues, e.TTLSeconds = read.Continues, c.Cache.TTLSeconds(read.Expiry)
+		c.Requests.Report(e)
 	}
-	if it != nil {
-		e.Status = event.Found
-		c.describe(e, it)
-	}
-	e.Continues, e.TTLSeconds = read.Continues, c.Cache.TTLSeconds(read.Expiry)
-	return e
 }
 
 // Delete removes a key's item if compareCAS is 0 or matches. The status is Found,
@@ -157,7 +142,7 @@ func (c *Client) Arithmetic(key cache.Key, change Change) (result cache.Arithmet
 			c.describe(e, result.Item)
 			e.TTLSeconds = c.Cache.TTLSeconds(result.Item.Expiry)
 		}
-		c.report(e)
+		c.Requests.Report(e)
 	}
 	return result, created
 }
@@ -188,7 +173,7 @@ func (c *Client) Flush(exptime int64) bool {
 	c.Session.Flush(exptime)
 	if e := c.request(event.Flush, nil, event.Stored); e != nil {
 		e.TTLSeconds = c.Cache.TTLSeconds(c.Cache.Expiry(max(exptime, 0)))
-		c.report(e)
+		c.Requests.Report(e)
 	}
 	return true
 }

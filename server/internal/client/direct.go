@@ -65,10 +65,10 @@ func (c *Client) doRead(key cache.Key, read Read) Reply {
 	if it == nil {
 		return Reply{Status: event.NotFound}
 	}
-	if it.OnFlash() && read.Op != event.Touch {
+	if it.OnFlash() {
 		return c.doFlashRead(it, read)
 	}
-	reply := Reply{Status: event.Found, Class: c.Cache.Class(it), ValueBytes: it.FullValueBytes()}
+	reply := Reply{Status: event.Found, Class: c.Cache.Class(it), ValueBytes: it.ValueBytes()}
 	c.Session.Release(it)
 	return reply
 }

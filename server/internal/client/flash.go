@@ -24,6 +24,7 @@ type flashWait struct {
 	// misses holds what each read would answer if it failed.
 	misses []byte
 
+	hub            event.Hub
 	events         []event.Event
 	keys           []byte
 	submittedNanos int64
@@ -50,9 +51,6 @@ func (c *Client) ReadFlash(header *item.Item) event.Status {
 	r := *slot
 	status := c.Session.BeginFlashRead(&r.FlashRead, header)
 	if status != event.Found {
-		if len(w.reads) == 0 {
-			c.returnWait()
-		}
 		return status
 	}
 	w.reads, r.event = w.reads[:len(w.reads)+1], -1
@@ -63,15 +61,17 @@ func (c *Client) ReadFlash(header *item.Item) event.Status {
 // FetchedFlash is Fetched for a header whose ReadFlash had a status. Whatever that
 // was, memcached counts a hit.
 func (c *Client) FetchedFlash(key []byte, read Read, header *item.Item, status event.Status) {
-	c.countRead(key, read, header)
-	if e := c.readEvent(key, read, header); e != nil {
-		if e.Flash = true; status != event.Found {
-			makeMiss(e, status)
-		} else if c.wait != nil {
-			c.wait.last().event = len(c.wait.events)
+	w := c.takeWait()
+	index := len(w.events)
+	if c.Fetched(key, read, header); index < len(w.events) {
+		if w.events[index].Flash = true; status != event.Found {
+			makeMiss(&w.events[index], status)
+		} else if len(w.reads) > 0 {
+			w.last().event = index
 		}
-		c.report(e)
-		e.Flash = false
+	}
+	if len(w.reads) == 0 {
+		c.endWait(0)
 	}
 }
 
@@ -112,16 +112,11 @@ func (c *Client) AwaitValue(trailer string) {
 	r.reply.End = len(c.Out.Text)
 }
 
-// report passes on a Request event, now or once the reads before it have ended.
-func (c *Client) report(e *event.Event) {
-	if w := c.wait; w != nil {
-		w.keep(e)
-	} else {
-		c.Events.Report(e)
-	}
-}
+// Kinds implements event.Observer.
+func (*flashWait) Kinds() event.Kinds { return event.KindsOf(event.Request) }
 
-func (w *flashWait) keep(e *event.Event) {
+// Observe implements event.Observer.
+func (w *flashWait) Observe(e *event.Event) {
 	w.events, w.keys = append(w.events, *e), append(w.keys, e.Key...)
 	if e.Key != nil {
 		w.events[len(w.events)-1].Key = w.keys[len(w.keys)-len(e.Key):]
@@ -187,13 +182,15 @@ func (c *Client) takeWait() *flashWait {
 		c.wait, c.spareWaits = c.spareWaits[n-1], c.spareWaits[:n-1]
 	default:
 		c.wait = new(flashWait)
+		c.wait.hub.Attach(c.wait)
 	}
+	c.Requests = &c.wait.hub
 	return c.wait
 }
 
 func (c *Client) returnWait() {
 	w := c.wait
-	if c.wait = nil; len(c.spareWaits) < maxSpareWaits && max(len(w.reads), len(w.events)) <= maxKeptReads {
+	if c.wait, c.Requests = nil, c.Events; len(c.spareWaits) < maxSpareWaits && max(len(w.reads), len(w.events)) <= maxKeptReads {
 		w.reads, w.misses, w.events, w.keys = w.reads[:0], w.misses[:0], w.events[:0], w.keys[:0]
 		c.spareWaits = append(c.spareWaits, w)
 	}
@@ -201,7 +198,11 @@ func (c *Client) returnWait() {
 
 // doFlashRead is doRead for a header. It ends at once, and the device has no part in it.
 func (c *Client) doFlashRead(header *item.Item, read Read) Reply {
-	reply := Reply{Status: event.Found, Flash: true, Class: c.Cache.Class(header), ValueBytes: header.FullValueBytes()}
+	defer c.Session.Release(header)
+	reply := Reply{Status: event.Found, Class: c.Cache.Class(header), ValueBytes: header.FullValueBytes()}
+	if reply.Flash = read.Op != event.Touch; !reply.Flash {
+		return reply
+	}
 	r, key := &c.directRead, cache.KeyOf(header)
 	c.Session.Lock(key)
 	status := c.Session.BeginFlashRead(r, header)
@@ -216,6 +217,5 @@ func (c *Client) doFlashRead(header *item.Item, read Read) Reply {
 		reply = Reply{Status: status, Flash: true}
 	}
 	c.FetchedFlash(key.Bytes, read, header, status)
-	c.Session.Release(header)
 	return reply
 }

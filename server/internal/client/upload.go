@@ -63,7 +63,7 @@ func (c *Client) beginStore(hashed cache.Key, clientFlags, expiry uint32, valueB
 	c.Swallow(p.wireBytes + len(p.Trailer))
 	if e := c.request(p.Op, key, status); e != nil {
 		e.ValueBytes, e.ClientFlags, e.TTLSeconds = valueBytes, clientFlags, c.Cache.TTLSeconds(expiry)
-		c.report(e)
+		c.Requests.Report(e)
 	}
 	return status
 }
@@ -137,7 +137,7 @@ func (c *Client) endStore(status event.Status) cache.StoreResult {
 	}
 	if e != nil && status != BadTrailer {
 		e.Status = result.Status
-		c.report(e)
+		c.Requests.Report(e)
 	}
 	return result
 }

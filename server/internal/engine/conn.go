@@ -66,7 +66,7 @@ func (w *worker) adopt(socket Socket, datagram bool) {
 	c := &Conn{worker: w, socket: socket, index: int32(len(w.conns))}
 	c.localAddress, c.remoteAddress = socket.Addresses()
 	c.client = client.Client{
-		Worker: &w.Worker, Protocol: firstProtocol(&w.Settings), Descriptor: socket.Descriptor(), Datagram: datagram,
+		Worker: &w.Worker, Requests: w.Events, Protocol: firstProtocol(&w.Settings), Descriptor: socket.Descriptor(), Datagram: datagram,
 		Wake: func() { w.post(func(m *mail) { m.woken = append(m.woken, c) }) },
 	}
 	c.lastCommand.Store(w.Cache.Now())

@@ -3,11 +3,11 @@ package engine
 // awaitFlash reports whether the turn's reads of flash have ended, so that its replies
 // can be written. Until then the connection is neither read nor written nor closed,
 // and its worker serves others.
-func (c *Conn) awaitFlash(more bool) bool {
+func (c *Conn) awaitFlash() bool {
 	cl := &c.client
 	switch {
 	case !c.waiting && !cl.SubmitReads():
-		c.waiting, c.moreAfterWait = true, more
+		c.waiting = true
 		c.showState()
 		c.returnBuffers()
 		return false

@@ -26,12 +26,19 @@ func (c *Conn) turn() {
 		return
 	}
 	more := true
-	if c.waiting {
-		more = c.moreAfterWait || c.readable
-	} else if !c.blocked {
+	if !c.blocked && !c.waiting {
 		more = c.serve()
 	}
-	if c.closed || cl.ReadsFlash() && !c.awaitFlash(more) || !c.write() {
+	if cl.ReadsFlash() {
+		if !c.waiting {
+			c.moreAfterWait = more
+		}
+		if !c.awaitFlash() {
+			return
+		}
+		more = c.moreAfterWait || c.readable
+	}
+	if c.closed || !c.write() {
 		return
 	}
 	if cl.CloseReason != "" && !c.blocked {

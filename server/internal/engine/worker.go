@@ -51,7 +51,7 @@ type mail struct {
 func newWorker(e *Engine, task int) *worker {
 	w := &worker{engine: e, maxInputs: math.MaxInt}
 	w.Server, w.Task, w.Session, w.MaxReplies = &e.shared, task, e.shared.Cache.NewSession(task), math.MaxInt
-	w.direct.Worker = &w.Worker
+	w.direct.Worker, w.direct.Requests = &w.Worker, w.Events
 	if cfg := &e.shared.Settings; cfg.ReadBufferBytes > 0 {
 		share := max(cfg.ReadBufferBytes/cfg.Threads, stats.ReadBufferBytes)
 		w.maxInputs, w.MaxReplies = share/stats.ReadBufferBytes, share/replyCostBytes
