@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"strconv"
+	"time"
 
 	"github.com/slablab/slablab/internal/base/fifo"
 	"github.com/slablab/slablab/internal/remote"
@@ -28,6 +29,8 @@ type connection struct {
 
 	output  []byte
 	written int
+	// unstamped counts the last requests of unanswered that no write has begun to send.
+	unstamped int
 
 	// partial is the start of a line whose end has not arrived.
 	partial []byte
@@ -59,6 +62,9 @@ func (p *player) connect(ctx context.Context, address string) error {
 func (p *player) adopt(conn net.Conn) error {
 	s, err := detach(conn)
 	if err == nil {
+		if p.Tick == 0 {
+			s.stampArrivals()
+		}
 		p.connections = append(p.connections, &connection{socket: s})
 	}
 	return err
@@ -73,6 +79,11 @@ func (p *player) disconnect() {
 func (p *player) write(c *connection) error {
 	if c.written == len(c.output) {
 		return nil
+	}
+	for now := p.nowNanos(); c.unstamped > 0; c.unstamped-- {
+		if at := c.unanswered.Len() - c.unstamped; at >= 0 { // unless the server answered what it was not sent
+			c.unanswered.At(at).sentNanos = now
+		}
 	}
 	n, err := c.socket.write(c.output[c.written:])
 	if err != nil {
@@ -95,11 +106,11 @@ func (p *player) write(c *connection) error {
 // read takes in one buffer of replies, and reports whether it was full.
 func (p *player) read(c *connection) (more bool, err error) {
 	kept := copy(p.scratch, c.partial)
-	n, err := c.socket.read(p.scratch[kept:])
+	n, arrivedUnixNanos, err := c.socket.read(p.scratch[kept:])
 	if err != nil {
 		return false, fmt.Errorf("the server closed a connection; it may have stopped, or have an idle_timeout: %w", err)
 	}
-	p.heardNanos = p.nowNanos()
+	p.noteArrival(arrivedUnixNanos)
 	input := p.scratch[:kept+n]
 	for {
 		skipped := min(c.skipBytes, len(input))
@@ -119,6 +130,16 @@ func (p *player) read(c *connection) (more bool, err error) {
 	}
 	c.partial = append(c.partial[:0], input...)
 	return kept+n == len(p.scratch), nil
+}
+
+// noteArrival times the bytes just read. The kernel's stamp is by the wall clock,
+// which may be set at any time, so only its age is used.
+func (p *player) noteArrival(unixNanos int64) {
+	now := time.Now()
+	p.heardNanos = int64(now.Sub(p.result.Start))
+	if p.arrivedNanos = p.heardNanos; unixNanos != 0 {
+		p.arrivedNanos -= max(now.UnixNano()-unixNanos, 0)
+	}
 }
 
 // takeLine reports whether the line is a possible answer to the oldest request.

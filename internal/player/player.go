@@ -27,9 +27,14 @@ const (
 	longestWait    = 100 * time.Millisecond
 	defaultWindow  = 512
 	defaultTimeout = 30 * time.Second
+	// spinWithin is more than a sleep overruns.
+	spinWithin = 3 * time.Millisecond
 	// toleratedLag is far below the one-second grain of memcached's clock.
 	toleratedLag = 100 * time.Millisecond
 )
+
+// ToleratedTheft is the Result.Stolen past which p99 is the hypervisor's doing.
+const ToleratedTheft = 0.01
 
 // Options say how to play.
 type Options struct {
@@ -40,6 +45,12 @@ type Options struct {
 	// Tick, if set, sends requests together at that interval, which takes far
 	// less CPU at both ends. Latency then describes the batches, not the trace.
 	Tick time.Duration
+	// Punctual spends a whole processor on sending each request on time. A player
+	// that sleeps wakes late, and the kernel tends to run a local server on its
+	// processor, where each waits for the other. It needs two, and no Tick.
+	Punctual bool
+	// Timed, if set, is told of each counted request as it is answered.
+	Timed func(Timing)
 	// Window is the most reads that may await a fill at once; 0 means 512. Later
 	// reads see a cache that lacks those fills, so a late player must not race ahead.
 	Window int
@@ -48,6 +59,10 @@ type Options struct {
 	// Guard may be nil.
 	Guard Guard
 }
+
+// Timing is the life of one request, in nanoseconds from Result.Start. Its reply
+// arrived when the kernel had it, if the kernel tells, and else when it was read.
+type Timing struct{ DueNanos, SentNanos, ArrivedNanos, ReadNanos int64 }
 
 // A Guard follows what is sent, so as to tell it from the work of other clients.
 // It hears of fills and the warm-up too.
@@ -65,10 +80,15 @@ type Result struct {
 	FailedStores int64
 	// AllReads counts the keys of get and gets, those of the warm-up too.
 	AllReads int64
-	// Latency holds nanoseconds from the sending of a request to its whole reply.
+	// Latency holds nanoseconds from the sending of a request to the arrival of its whole reply.
 	Latency [sim.Ops]sim.Histogram
+	// OwnDelay holds the nanoseconds that the player added to each, which Latency
+	// leaves out: from when it was due until it was sent, and while its reply lay unread.
+	OwnDelay sim.Histogram
 	// Lag holds how many nanoseconds after its time each row was sent, warm-up included.
 	Lag sim.Histogram
+	// Stolen is the share of the processors' time that a hypervisor gave to other machines.
+	Stolen float64
 	// Start is when the first row was due.
 	Start time.Time
 	// Span is the time of the last row, and Elapsed that of the last reply.
@@ -111,28 +131,43 @@ type player struct {
 	flushing bool
 	// heardNanos is when the server last took or gave bytes, or owed none.
 	heardNanos int64
+	// arrivedNanos is when the bytes in hand reached their socket.
+	arrivedNanos int64
 }
 
 // Play plays the whole trace to the server at address, a HOST:PORT or the path
 // of a Unix socket.
 func Play(ctx context.Context, address string, trace traces.Reader, options Options) (*Result, error) {
 	options.Timeout, options.Window = cmp.Or(options.Timeout, defaultTimeout), cmp.Or(options.Window, defaultWindow)
+	options.Punctual = options.Punctual && options.Tick == 0 && runtime.NumCPU() > 1
 	p := &player{Options: options, scratch: make([]byte, readBytes)}
 	defer p.disconnect()
 	if err := p.connect(ctx, address); err != nil {
 		return nil, err
 	}
-	p.feed = startFeed(ctx, trace, options.Script)
-	defer p.feed.stop()
+	if p.Punctual && runtime.NumCPU() == 2 {
+		p.feed = inlineFeed(ctx, trace, options.Script)
+	} else {
+		p.feed = startFeed(ctx, trace, options.Script)
+	}
+	defer func() { _ = p.feed.stop() }() // run has reported it
 
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	defer sharpenTimers()()
+	if !p.Punctual { // each preemption of a locked goroutine is a trip through another thread
+		runtime.LockOSThread()
+		defer runtime.UnlockOSThread()
+		defer sharpenTimers()()
+	}
+	stolenBefore := stolenTime()
 	if err := p.run(ctx); err != nil {
 		return nil, err
 	}
+	p.result.Stolen = min(float64(stolenTime()-stolenBefore)/float64(max(p.result.Elapsed, 1)), 1)
 	return &p.result, nil
 }
+
+// IsPrecise reports whether a Punctual player can leave its own delay out of a
+// TCP server's latency on this machine.
+func IsPrecise() bool { return stampsArrivals && runtime.NumCPU() > 1 }
 
 // Reserve makes room for players that run at once. Each sleeps in a system call,
 // where it keeps one of Go's processors from the others for up to 10 ms.
@@ -155,11 +190,22 @@ func (p *player) run(ctx context.Context) error {
 			p.result.Elapsed = time.Since(p.result.Start)
 			return p.feed.err
 		}
+		if p.Punctual {
+			wait = p.sleepWithin(wait)
+		}
 		if err := p.exchange(wait); err != nil {
 			return err
 		}
 	}
 	return ctx.Err()
+}
+
+// sleepWithin returns the part of a wait that a punctual player may sleep through.
+func (p *player) sleepWithin(wait time.Duration) time.Duration {
+	if p.waiting > 0 && p.nowNanos()-p.heardNanos < int64(spinWithin) {
+		return 0
+	}
+	return max(wait-spinWithin, 0)
 }
 
 // sendDue queues the rows whose time has come, and returns how long the next can wait.

@@ -13,8 +13,9 @@ const routeBits = 12
 // request is a command on its way: held on its route, or in a connection's list.
 type request struct {
 	play.Command
-	sentNanos int64
-	isFill    bool
+	// dueNanos is when a perfect client would have sent it.
+	dueNanos, sentNanos int64
+	isFill              bool
 	// isDeferred marks a store that only keeps its place in a connection's list.
 	isDeferred bool
 	keyStorage [maxKeyBytes]byte
@@ -37,7 +38,7 @@ func (p *player) routeOf(r *request) *route { return &p.routes[r.KeyHash>>32%(1<
 
 func (p *player) arrive(command *play.Command, nowNanos int64) {
 	r := p.spares.Take()
-	r.Command, r.isFill = *command, false
+	r.Command, r.isFill, r.dueNanos = *command, false, command.TimeNanos
 	r.Key = r.keyStorage[:copy(r.keyStorage[:], command.Key)]
 	p.waiting++
 	if route := p.routeOf(r); route.undecided > 0 {
@@ -89,6 +90,9 @@ func (p *player) send(r *request, nowNanos int64) {
 	r.Continues = r.Continues && p.lastSent != nil && c.unanswered.Last() == p.lastSent
 	r.sentNanos = nowNanos
 	c.unanswered.Push(r)
+	if p.Tick == 0 {
+		c.unstamped++
+	}
 	if !c.isActive {
 		c.isActive, p.active = true, append(p.active, c)
 	}
@@ -119,7 +123,7 @@ func (p *player) complete(r *request, outcome traces.Outcome, nowNanos int64) {
 	}
 	if r.Refills && outcome != traces.Hit {
 		r.BecomeFill()
-		r.isFill = true
+		r.isFill, r.dueNanos = true, p.arrivedNanos
 		p.send(r, nowNanos)
 	} else {
 		p.flushing = false
@@ -153,7 +157,15 @@ func (p *player) count(r *request, outcome traces.Outcome, nowNanos int64) {
 	if r.TimeNanos < int64(p.Warmup) {
 		return
 	}
-	result.Latency[r.Op].Add(nowNanos - r.sentNanos)
+	timing := Timing{DueNanos: r.dueNanos, SentNanos: r.sentNanos, ArrivedNanos: p.arrivedNanos, ReadNanos: nowNanos}
+	if timing.ArrivedNanos < r.sentNanos { // the wall clock was set
+		timing.ArrivedNanos = nowNanos
+	}
+	result.Latency[r.Op].Add(timing.ArrivedNanos - timing.SentNanos)
+	result.OwnDelay.Add(timing.SentNanos - timing.DueNanos + timing.ReadNanos - timing.ArrivedNanos)
+	if p.Timed != nil {
+		p.Timed(timing)
+	}
 	if r.isFill {
 		result.Fills++
 	} else {

@@ -15,12 +15,17 @@ type (
 	socketSet struct{}
 )
 
-func detach(net.Conn) (socket, error)       { return socket{}, errPlatform }
-func (socket) close()                       {}
-func (socket) read([]byte) (int, error)     { return 0, errPlatform }
-func (socket) write([]byte) (int, error)    { return 0, errPlatform }
-func (*socketSet) clear()                   {}
-func (*socketSet) add(socket, bool)         {}
-func (*socketSet) wait(time.Duration) error { return errPlatform }
-func (*socketSet) isReadable(int) bool      { return false }
-func sharpenTimers() (restore func())       { return func() {} }
+func detach(net.Conn) (socket, error)          { return socket{}, errPlatform }
+func (socket) close()                          {}
+func (socket) read([]byte) (int, int64, error) { return 0, 0, errPlatform }
+func (socket) stampArrivals()                  {}
+func (socket) write([]byte) (int, error)       { return 0, errPlatform }
+func (*socketSet) clear()                      {}
+func (*socketSet) add(socket, bool)            {}
+func (*socketSet) wait(time.Duration) error    { return errPlatform }
+func (*socketSet) isReadable(int) bool         { return false }
+func sharpenTimers() (restore func())          { return func() {} }
+
+const stampsArrivals = false
+
+func stolenTime() time.Duration { return 0 }

@@ -31,16 +31,16 @@ func detach(conn net.Conn) (socket, error) {
 func (s socket) close() { _ = unix.Close(int(s)) } // nothing is left to lose
 
 // read and write return 0 when they would block.
-func (s socket) read(p []byte) (int, error) {
-	n, err := unix.Read(int(s), p)
+func (s socket) read(p []byte) (n int, arrivedUnixNanos int64, err error) {
+	n, arrivedUnixNanos, err = receive(s, p)
 	if n == 0 && err == nil {
-		return 0, io.EOF
+		return 0, 0, io.EOF
 	}
-	return max(n, 0), unlessTransient(err)
+	return max(n, 0), arrivedUnixNanos, unlessTransient(err)
 }
 
 func (s socket) write(p []byte) (int, error) {
-	n, err := unix.Write(int(s), p)
+	n, err := send(s, p)
 	return max(n, 0), unlessTransient(err)
 }
 

@@ -15,3 +15,16 @@ func poll(set []unix.PollFd, timeout time.Duration) error {
 }
 
 func sharpenTimers() (restore func()) { return func() {} }
+
+func send(s socket, p []byte) (int, error) { return unix.Write(int(s), p) }
+
+func (socket) stampArrivals() {}
+
+func receive(s socket, p []byte) (n int, arrivedUnixNanos int64, err error) {
+	n, err = unix.Read(int(s), p)
+	return n, 0, err
+}
+
+const stampsArrivals = false
+
+func stolenTime() time.Duration { return 0 }
