@@ -30,6 +30,9 @@ type request struct {
 	weight sample.Weight
 	// arrivalNanos is when it reaches the server.
 	arrivalNanos int64
+	// flashNanos is how long it has waited for flash, and pausedBeforeNanos how long
+	// its worker had been paused, in all, when it arrived.
+	flashNanos, pausedBeforeNanos int64
 	// movedBytes is the size of the value sent or found.
 	movedBytes   uint32
 	class        uint8
@@ -66,6 +69,8 @@ type clients struct {
 	answered  []*request
 	served    *connection
 	burstSent bool
+	// awaitsFlash says that the turn began a wait for flash, and resumed that it ended one.
+	awaitsFlash, resumed bool
 
 	routes [1 << routeBits]route
 }
@@ -190,7 +195,10 @@ func (w *world) send(r *request) {
 	r.Connection, r.arrivalNanos = int32(route.connection), w.nowNanos
 	c := &w.connections[route.connection]
 	r.Continues = r.Continues && c.unread > 0 && c.unanswered.Last() == w.lastSent && !w.lastSent.fill
-	w.lastSent = r
+	w.lastSent, r.flashNanos = r, 0
+	if w.cost.machine != nil {
+		r.pausedBeforeNanos = w.workers[c.worker].pausedBy(w.nowNanos)
+	}
 	c.send(r)
 }
 
@@ -206,7 +214,9 @@ func (w *world) deliverFills(byNanos int64) {
 	}
 }
 
-func (c *clients) beginTurn() { c.answered, c.served, c.burstSent = c.answered[:0], nil, false }
+func (c *clients) beginTurn() {
+	c.answered, c.served, c.burstSent, c.awaitsFlash, c.resumed = c.answered[:0], nil, false, false, false
+}
 
 // endTurn reports whether the connection just served has more for its worker.
 func (c *clients) endTurn() bool { return c.served != nil && c.served.announceRest() }
@@ -214,6 +224,9 @@ func (c *clients) endTurn() bool { return c.served != nil && c.served.announceRe
 // answer matches a Request event with the oldest request of its connection.
 func (w *world) answer(e *server.Event) {
 	w.served = &w.connections[e.Conn-vnet.FirstDescriptor]
+	if e.FlashWaitNanos > 0 && !w.resumed {
+		w.resume(w.served, e.FlashWaitNanos)
+	}
 	r := w.served.unanswered.Pop()
 	r.status, r.class, r.movedBytes = e.Status, uint8(e.Class), uint32(movedBytes(&r.Command, e.Status, e.ValueBytes))
 	w.answered = append(w.answered, r)
@@ -230,10 +243,10 @@ func movedBytes(c *play.Command, status server.Status, foundBytes int) int {
 	return 0
 }
 
-// complete accounts for a request whose reply leaves its worker at some time.
-func (w *world) complete(r *request, worker int, repliedNanos int64) {
+// complete accounts for a request whose reply leaves its worker in this turn.
+func (w *world) complete(r *request, t *turn) {
 	w.routeOf(r).unserved--
-	receivedNanos := repliedNanos + w.cost.travelNanos()
+	receivedNanos := t.repliedNanos + w.cost.travelNanos()
 	w.digest.addReply(receivedNanos, r.status)
 	if w.sampling != nil && !r.fill {
 		w.sampling.estimate.Add(r.weight, r.status == server.Found)
@@ -241,10 +254,8 @@ func (w *world) complete(r *request, worker int, repliedNanos int64) {
 	// A request of the warm-up that is served after it counts nowhere.
 	if open := &w.ledger.open; r.warmup == open.Warmup && !r.weight.IsExtra {
 		open.Latency[r.Op].Add(receivedNanos - r.arrivalNanos)
-		open.split.count(&LatencyParts{
-			Wait: time.Duration(w.nowNanos - r.arrivalNanos), Service: time.Duration(repliedNanos - w.nowNanos),
-			Network: time.Duration(receivedNanos - repliedNanos),
-		})
+		parts := w.partsOf(r, t, receivedNanos)
+		open.split.count(&parts)
 		if r.fill {
 			open.Fills++
 		} else {
@@ -255,12 +266,12 @@ func (w *world) complete(r *request, worker int, repliedNanos int64) {
 		w.requestEvent = RequestEvent{
 			Time: time.Duration(r.arrivalNanos - w.originNanos), Latency: time.Duration(receivedNanos - r.arrivalNanos),
 			Warmup: r.warmup, Fill: r.fill, Op: r.Op, Status: r.status, Key: r.Key,
-			Connection: int(r.Connection), Worker: worker, Class: int(r.class), ValueBytes: int(r.movedBytes),
+			Connection: int(r.Connection), Worker: t.worker, Class: int(r.class), ValueBytes: int(r.movedBytes),
 		}
 		w.fail(w.events.WriteRequest(&w.requestEvent))
 	}
 	if r.Refills && r.status != server.Found {
-		w.refill(r, repliedNanos+w.cost.NetworkNanos)
+		w.refill(r, t.repliedNanos+w.cost.NetworkNanos)
 		return
 	}
 	w.waiting--

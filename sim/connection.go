@@ -33,6 +33,8 @@ type connection struct {
 	// unanswered ends with the requests that the server has not read, which unread counts.
 	unanswered fifo.Queue[request]
 	unread     int
+	// unwritten are answered, and their replies wait for a later request's read of flash.
+	unwritten []*request
 
 	// The rest of a burst that did not fit in one read: overflow, then the bytes of
 	// upload's value from uploadedBytes on, if uploading.

@@ -5,24 +5,21 @@ import (
 	"github.com/slablab/slablab/traces"
 )
 
-// jitterSteps is the size of each table of delays: small, to stay in the
-// processor's cache.
-const jitterSteps = 256
-
 // The seed's streams are apart, so that more or fewer background steps leave
 // the delays of replies alone.
 const (
 	startStream = iota + 1
 	timerStream
 	replyStream
+	machineStream
 )
 
 // costModel applies a Profile, in integers.
 type costModel struct {
 	Profile
-	// jitterNanos has a delay for each equal share of the replies, and tailNanos
-	// divides its last share likewise.
-	jitterNanos, tailNanos [jitterSteps]int64
+	jitter schedule.Distribution
+	// machine is nil if every turn takes exactly its cost.
+	machine *machine
 	// requestNanos is by operation.
 	requestNanos    [Ops]int64
 	timers, replies schedule.Random
@@ -30,13 +27,8 @@ type costModel struct {
 
 func newCostModel(profile *Profile, seed uint64) *costModel {
 	m := &costModel{
-		Profile: *profile,
-		timers:  schedule.NewRandom(seed, timerStream), replies: schedule.NewRandom(seed, replyStream),
-	}
-	for i := range m.jitterNanos {
-		middle := 2*i + 1
-		m.jitterNanos[i] = jitterAt(profile.Jitter, float64(middle)/(2*jitterSteps))
-		m.tailNanos[i] = jitterAt(profile.Jitter, float64(2*jitterSteps*(jitterSteps-1)+middle)/(2*jitterSteps*jitterSteps))
+		Profile: *profile, jitter: tabulate(profile.Jitter), machine: newMachine(profile, seed),
+		timers: schedule.NewRandom(seed, timerStream), replies: schedule.NewRandom(seed, replyStream),
 	}
 	for op := range m.requestNanos {
 		if m.requestNanos[op] = profile.WriteNanos; traces.Op(op).IsRead() {
@@ -44,6 +36,10 @@ func newCostModel(profile *Profile, seed uint64) *costModel {
 		}
 	}
 	return m
+}
+
+func tabulate(points []JitterPoint) schedule.Distribution {
+	return schedule.NewDistribution(func(quantile float64) int64 { return jitterAt(points, quantile) })
 }
 
 func jitterAt(points []JitterPoint, quantile float64) int64 {
@@ -69,7 +65,23 @@ func (m *costModel) turnNanos(answered []*request, wasIdle bool) int64 {
 		nanos += m.requestNanos[r.Op]
 		valueBytes += int64(r.movedBytes)
 	}
+	if m.PipelinedReadNanos > 0 {
+		for _, r := range answered[min(1, len(answered)):] {
+			if r.Op.IsRead() && !r.Continues {
+				nanos += m.PipelinedReadNanos
+			}
+		}
+	}
 	return nanos + valueBytes*m.BytePicos/1000
+}
+
+// steadyNanos is the part of a turn that does not vary, because its variation
+// was measured, and drawn, with the wake-up before it.
+func (m *costModel) steadyNanos(woken bool) int64 {
+	if woken {
+		return m.WakeNanos + m.TurnNanos
+	}
+	return 0
 }
 
 // coldNanos is the further delay of a turn that follows a lull.
@@ -90,11 +102,7 @@ func (m *costModel) coldNanos(idleNanos int64) int64 {
 
 // travelNanos is the time that one request and its reply spend outside the server.
 func (m *costModel) travelNanos() int64 {
-	random := m.replies.Uint64()
-	if step := random % jitterSteps; step < jitterSteps-1 {
-		return m.NetworkNanos + m.jitterNanos[step]
-	}
-	return m.NetworkNanos + m.tailNanos[random/jitterSteps%jitterSteps]
+	return m.NetworkNanos + m.jitter.Draw(&m.replies)
 }
 
 // resumeAt is when a background task runs that asked, now, to run at wanted.

@@ -31,12 +31,18 @@ type ledger struct {
 	countedFrom time.Duration
 	// failedStores holds each class's counter as of the last interval.
 	failedStores []int64
+	// flash holds the tier's counters as of the last interval. It is nil without flash.
+	flash *FlashTally
 	// err is the sink's first error, after which it is left alone.
 	err error
 }
 
-func newLedger(classes int, width time.Duration, sink Sink, stats func(*server.Stats)) *ledger {
+func newLedger(config server.Config, width time.Duration, sink Sink, stats func(*server.Stats)) *ledger {
+	classes := len(config.ChunkSizes())
 	l := &ledger{width: width, sink: sink, stats: stats, total: newTally(classes), failedStores: make([]int64, classes)}
+	if config.FlashBytes() > 0 {
+		l.flash = new(FlashTally)
+	}
 	l.open.Tally = newTally(classes)
 	l.open.Start, l.open.End = l.around(0)
 	return l
@@ -89,10 +95,18 @@ func (l *ledger) countMove(move PageMove) {
 
 func (l *ledger) close() {
 	open := &l.open
-	if open.isEmpty() {
+	if open.isEmpty() && l.flash == nil { // no event tells of a write to flash
 		return
 	}
 	l.stats(&open.Stats)
+	if l.flash != nil {
+		open.Flash.add(*l.flash, -1)
+		*l.flash = flashTallyOf(&open.Stats.Flash)
+		open.Flash.add(*l.flash, 1)
+	}
+	if open.isEmpty() {
+		return
+	}
 	// The class that ran out of memory is not always the item's own, so only the cache knows it.
 	for i := range open.Classes {
 		failed := open.Stats.Classes[i].FailedStores

@@ -58,7 +58,7 @@ func NewMeter(options MeterOptions) (*Meter, error) {
 	classes := len(options.Server.ChunkSizes())
 	m := &Meter{
 		shards: make([]meterShard, options.Server.Threads()+maxBackgroundTasks),
-		ledger: newLedger(classes, options.Interval, options.Sink, options.Stats),
+		ledger: newLedger(options.Server, options.Interval, options.Sink, options.Stats),
 	}
 	for i := range m.shards {
 		m.shards[i].tally = newTally(classes)

@@ -8,20 +8,22 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"time"
 )
 
 const (
-	// ProfileVersion is the format of the profiles that this release writes.
+	// ProfileVersion is the format that every release reads.
 	ProfileVersion = 1
+	// LatestProfileVersion adds PipelinedReadNanos, Wakes, Spread, Pauses and Flash.
+	LatestProfileVersion = 2
 
 	maxProfileBytes = 1 << 20
-	maxCostNanos    = int64(10 * time.Second)
-	maxBytePicos    = 1_000_000_000 // a millisecond
 )
 
 //go:embed default-profile.json
 var defaultProfile []byte
+
+// defaultFlash is round figures for an NVMe drive, and no measurement.
+var defaultFlash = FlashProfile{ReadNanos: 100_000, WriteNanos: 100_000, ReadMegabytesPerSecond: 2000, WriteMegabytesPerSecond: 1000}
 
 // Profile is the latency cost model. A worker serves one connection at a time,
 // for a turn that takes
@@ -33,7 +35,8 @@ var defaultProfile []byte
 //
 // and whose replies leave together at its end. A request's latency is its wait
 // for that end, plus NetworkNanos, a draw from Jitter and, after a lull, Cold.
-// It is stored as JSON.
+// Wakes, Spread and Pauses, which are new in version 2, also hold up the worker,
+// and so the requests behind. It is stored as JSON.
 type Profile struct {
 	Version int `json:"version"`
 	// Description says where the numbers came from.
@@ -46,13 +49,26 @@ type Profile struct {
 	ReadNanos    int64 `json:"read_ns"`
 	WriteNanos   int64 `json:"write_ns"`
 	BytePicos    int64 `json:"byte_ps"`
-	// Jitter is the distribution of a further delay, as rising points joined by
-	// straight lines from (0, 0). It may be empty.
+	// PipelinedReadNanos is added for each read command that follows another command
+	// in its turn: a server may write each one's reply apart.
+	PipelinedReadNanos int64 `json:"pipelined_read_ns,omitempty"`
+	// Jitter is the distribution of a further delay. Like the other distributions,
+	// it is rising points joined by straight lines from (0, 0), and may be empty.
 	Jitter []JitterPoint `json:"jitter"`
 	// Cold is the further delay of the turn that ends a lull, in which processors
 	// sleep and their caches fade: rising points joined by straight lines from
 	// (0, 0), and level after the last. It may be empty.
 	Cold []ColdPoint `json:"cold,omitempty"`
+
+	// Wakes gives the time before an idle worker begins a turn, by how long it was idle.
+	Wakes []Wake `json:"wakes,omitempty"`
+	// Spread is the distribution of a turn's time, relative to its cost.
+	Spread []SpreadPoint `json:"spread,omitempty"`
+	// Pauses, if not nil, interrupt a worker that is busy.
+	Pauses *Pauses `json:"pauses,omitempty"`
+	// Flash is the device of ext_path. If nil, a transfer takes 100 µs, and 2,000 MB
+	// a second are read or 1,000 written.
+	Flash *FlashProfile `json:"flash,omitempty"`
 
 	// BackgroundStepNanos is the time that a background task's step takes when
 	// the task has more to do at once. Its sleeps end up to TimerSlackNanos late.
@@ -71,6 +87,42 @@ type JitterPoint struct {
 type ColdPoint struct {
 	IdleNanos int64 `json:"idle_ns"`
 	Nanos     int64 `json:"ns"`
+}
+
+// Wake is the distribution of the time to wake a worker that has been idle for
+// IdleNanos or more, up to the next Wake's.
+type Wake struct {
+	IdleNanos int64         `json:"idle_ns"`
+	Delay     []JitterPoint `json:"delay"`
+}
+
+// SpreadPoint says that the share Quantile of turns take at most Permille
+// thousandths of their cost.
+type SpreadPoint struct {
+	Quantile float64 `json:"quantile"`
+	Permille int64   `json:"permille"`
+}
+
+func (p *Profile) spreadPoints() (points []JitterPoint) {
+	for _, point := range p.Spread {
+		points = append(points, JitterPoint{point.Quantile, point.Permille})
+	}
+	return points
+}
+
+// Pauses come at random, once in EveryNanos of a worker's work on average.
+type Pauses struct {
+	EveryNanos int64         `json:"every_ns"`
+	Length     []JitterPoint `json:"length"`
+}
+
+// FlashProfile is the speed of a flash device. A transfer takes its bytes' time
+// at the bandwidth, in millions of bytes a second, and then the latency.
+type FlashProfile struct {
+	ReadNanos               int64 `json:"read_ns"`
+	WriteNanos              int64 `json:"write_ns"`
+	ReadMegabytesPerSecond  int64 `json:"read_mb_per_s"`
+	WriteMegabytesPerSecond int64 `json:"write_mb_per_s"`
 }
 
 // DefaultProfile returns a copy of the profile that Replay uses unless given another.
@@ -130,54 +182,10 @@ func parseProfile(text []byte) (*Profile, error) {
 
 func checkProfileVersion(version int) error {
 	switch {
-	case version > ProfileVersion:
-		return fmt.Errorf("its format is version %d, and this release reads up to version %d; upgrade slablab, or run slablab calibrate again", version, ProfileVersion)
+	case version > LatestProfileVersion:
+		return fmt.Errorf("its format is version %d, and this release reads up to version %d; upgrade slablab, or run slablab calibrate again", version, LatestProfileVersion)
 	case version < 1:
 		return errors.New(`it has no "version"; slablab calibrate writes a complete profile`)
-	}
-	return nil
-}
-
-func (p *Profile) check() error {
-	if err := checkProfileVersion(p.Version); err != nil {
-		return err
-	}
-	for _, field := range []struct {
-		name             string
-		value, low, high int64
-	}{
-		{"network_ns", p.NetworkNanos, 0, maxCostNanos},
-		{"wake_ns", p.WakeNanos, 0, maxCostNanos},
-		{"turn_ns", p.TurnNanos, 0, maxCostNanos},
-		{"read_ns", p.ReadNanos, 0, maxCostNanos},
-		{"write_ns", p.WriteNanos, 0, maxCostNanos},
-		{"byte_ps", p.BytePicos, 0, maxBytePicos},
-		// Time must pass while a background task waits for a worker.
-		{"background_step_ns", p.BackgroundStepNanos, 1, maxCostNanos},
-		{"timer_slack_ns", p.TimerSlackNanos, 0, maxCostNanos},
-	} {
-		if field.value < field.low || field.value > field.high {
-			return fmt.Errorf("%s is %d; it must be from %d to %d", field.name, field.value, field.low, field.high)
-		}
-	}
-	var last JitterPoint
-	for i, point := range p.Jitter {
-		if !(point.Quantile > last.Quantile && point.Quantile <= 1) || point.Nanos < last.Nanos || point.Nanos > maxCostNanos {
-			return fmt.Errorf("jitter point %d is out of order: quantiles must rise, up to 1, and ns must not fall or pass %d", i+1, maxCostNanos)
-		}
-		last = point
-	}
-	return checkCold(p.Cold)
-}
-
-func checkCold(points []ColdPoint) error {
-	const maxColdNanos = int64(time.Second) // so that a product of two fits
-	var last ColdPoint
-	for i, point := range points {
-		if point.IdleNanos <= last.IdleNanos || point.Nanos < last.Nanos || max(point.IdleNanos, point.Nanos) > maxColdNanos {
-			return fmt.Errorf("cold point %d is out of order: idle_ns must rise, ns must not fall, and neither may pass %d", i+1, maxColdNanos)
-		}
-		last = point
 	}
 	return nil
 }

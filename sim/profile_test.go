@@ -40,11 +40,16 @@ func TestBadProfilesAreRefusedByName(t *testing.T) {
 	for text, want := range map[string]string{
 		``:                            "not the JSON",
 		`{}`:                          `no "version"`,
-		`{"version": 2, "new": 1}`:    "version 2, and this release reads up to version 1",
+		`{"version": 3, "new": 1}`:    "version 3, and this release reads up to version 2",
 		`{"version": 1}`:              "background_step_ns is 0",
 		start + `"wake_us": 1}`:       `unknown field "wake_us"`,
 		start + `"turn_ns": -1}`:      "turn_ns is -1",
-		start + `"jitter": [{}, {}]}`: "jitter point 1",
+		start + `"jitter": [{}, {}]}`: "jitter point 2",
+		start + `"spread": [{"quantile": -0.5}]}`:         "spread point 1",
+		start + `"wakes": [{"idle_ns": 5}]}`:              "wake 1 is out of order",
+		start + `"wakes": [{"delay": [{"ns": -1}]}]}`:     "wake 1: delay point 1",
+		start + `"pauses": {}}`:                           "pauses.every_ns is 0",
+		start + `"flash": {"read_ns": 1, "write_ns": 1}}`: "flash.read_mb_per_s is 0",
 	} {
 		if _, err := loadProfileText(t, text); err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "profile.json") {
 			t.Errorf("%s: got %v, want %q", text, err, want)

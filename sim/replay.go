@@ -151,6 +151,7 @@ func (w *world) finish(rows *feed) (*Result, error) {
 	}
 	result.Digest, result.Direct, result.TraceReads = w.digest.String(), w.direct != nil, rows.countedReads
 	result.Uncalibrated = !result.Direct && !w.cost.IsCalibrated()
+	result.UncalibratedFlash = w.device != nil && w.cost.Flash == nil
 	result.HeldBack = time.Duration(w.mostHeldNanos)
 	script := rows.script
 	if w.sampling != nil {

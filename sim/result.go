@@ -132,4 +132,7 @@ type DepartureEvent struct {
 	AgeSeconds, TTLSeconds int64
 	// Fetched says that it was read at least once.
 	Fetched bool
+	// LostOnFlash says that it left because its value was gone from flash. Cause is
+	// then server.PageMoved, and a Tally counts it under Flash.Lost alone.
+	LostOnFlash bool
 }

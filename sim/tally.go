@@ -23,6 +23,8 @@ type Tally struct {
 	Latency [Ops]Histogram
 	// ItemSizes holds the accounted size of each item stored.
 	ItemSizes Histogram
+	// Flash is zero for a server without extstore.
+	Flash FlashTally
 
 	split latencySplit
 }
@@ -78,6 +80,10 @@ func (t *Tally) countStore(e *server.Event) {
 }
 
 func (t *Tally) countDeparture(e *server.Event) {
+	if isLostOnFlash(e) {
+		t.Flash.Lost++
+		return
+	}
 	t.Departures[e.Cause]++
 	d := &t.Classes[e.Class-1].Departures[e.Cause]
 	d.Items++
@@ -96,7 +102,7 @@ func (t *Tally) isEmpty() bool {
 		}
 	}
 	return t.Requests|t.Fills|t.FailedStores|t.TooLarge|t.PageMoves|t.ItemSizes.Count() == 0 &&
-		t.Departures == [server.Causes]int64{}
+		t.Departures == [server.Causes]int64{} && t.Flash == FlashTally{}
 }
 
 func (t *Tally) add(other *Tally) {
@@ -117,6 +123,7 @@ func (t *Tally) add(other *Tally) {
 		t.Latency[op].Merge(&other.Latency[op])
 	}
 	t.ItemSizes.Merge(&other.ItemSizes)
+	t.Flash.add(other.Flash, 1)
 	t.split.merge(other.split)
 }
 

@@ -26,7 +26,7 @@ var errUnanswered = errors.New("the server left a request unanswered, which is a
 
 // world is one server, its clients and the virtual clock, all on one goroutine.
 // Times count from the server's start. The queue holds the server's tasks and
-// one more, which delivers fills.
+// two more, which deliver fills and end the transfers of flash.
 //
 // A step takes effect at the moment it begins. A worker's turn then keeps it
 // busy for a modelled time, at whose end the turn's replies leave.
@@ -41,11 +41,12 @@ type world struct {
 	pace        pace
 	// stillNanos is a time since the first row before which no interval ends, nor the warm-up.
 	stillNanos int64
-	// quietFromNanos is the latest of busyUntilNanos.
-	quietFromNanos int64
-	// busyUntilNanos has an entry for each worker.
-	busyUntilNanos           []int64
-	dispatcherTask, fillTask int
+	// quietFromNanos is the latest time until which a worker is busy.
+	quietFromNanos                       int64
+	workers                              []worker
+	dispatcherTask, fillTask, deviceTask int
+	// device is nil for a server without flash.
+	device *device
 
 	clients
 	// direct, if not nil, takes the place of the clients.
@@ -80,7 +81,7 @@ func newWorld(options Options) (_ *world, err error) {
 	workers := options.Server.Threads()
 	w := &world{
 		cost: newCostModel(profile, options.Seed), originNanos: random.Below(int64(maxUptime)),
-		busyUntilNanos: make([]int64, workers), dispatcherTask: workers,
+		workers: make([]worker, workers), dispatcherTask: workers,
 		events: options.Events, start: options.Start, warmupNanos: int64(options.Warmup), pace: paceOf(options.Speed),
 	}
 	if options.Direct {
@@ -99,18 +100,22 @@ func newWorld(options Options) (_ *world, err error) {
 		w.sampling = newSampling(&options)
 		runtime.Scale = w.sampling.scale
 	}
+	if options.Server.FlashBytes() > 0 {
+		w.device = newDevice(w, profile.Flash)
+		runtime.Device = w.device
+	}
 	if options.Policy != nil {
 		runtime.Policy = options.Policy()
 	}
 	if w.server, err = server.New(options.Server, runtime); err != nil {
 		return nil, err
 	}
-	w.fillTask = w.server.Tasks()
-	w.queue = schedule.NewQueue(w.fillTask + 1)
+	w.fillTask, w.deviceTask = w.server.Tasks(), w.server.Tasks()+1
+	w.queue = schedule.NewQueue(w.deviceTask + 1)
 	for task := range w.server.Tasks() {
 		w.queue.RunBy(task, 0)
 	}
-	w.ledger = newLedger(len(options.Server.ChunkSizes()), options.Interval, options.Sink, w.server.Stats)
+	w.ledger = newLedger(options.Server, options.Interval, options.Sink, w.server.Stats)
 	w.ledger.open.Warmup = options.Warmup > 0
 	return w, nil
 }
@@ -143,17 +148,13 @@ func (w *world) checkHealth(ctx context.Context) {
 // wake is the server's Runtime.Wake.
 func (w *world) wake(task int) {
 	switch {
-	case task < len(w.busyUntilNanos):
+	case task < len(w.workers):
 		w.wakeWorker(task)
 	case task == w.dispatcherTask: // clients are connected before they measure, so this is free
 		w.queue.RunBy(task, w.nowNanos)
 	default:
 		w.queue.RunBy(task, w.nowNanos+w.cost.BackgroundStepNanos)
 	}
-}
-
-func (w *world) wakeWorker(worker int) {
-	w.queue.RunBy(worker, max(w.nowNanos, w.busyUntilNanos[worker]))
 }
 
 // runUntil runs all that is due by a time, and moves the clock there unless it is past.
@@ -170,36 +171,16 @@ func (w *world) step() {
 	task, atNanos := w.queue.Pop()
 	w.setNow(atNanos)
 	switch {
-	case task < len(w.busyUntilNanos):
+	case task < len(w.workers):
 		w.runTurn(task)
 	case task == w.fillTask:
 		w.deliverFills(atNanos)
+	case task == w.deviceTask:
+		w.device.step()
 	default:
 		if wanted := w.server.Step(task, atNanos); wanted != server.Never {
 			w.queue.RunBy(task, w.cost.resumeAt(wanted, atNanos))
 		}
-	}
-}
-
-// runTurn lets a worker serve one connection. A step that answers nothing, such
-// as adopting a connection, takes no time.
-func (w *world) runTurn(worker int) {
-	w.beginTurn()
-	wanted := w.server.Step(worker, w.nowNanos)
-	if len(w.answered) > 0 {
-		wasIdle := w.nowNanos > w.busyUntilNanos[worker]
-		w.busyUntilNanos[worker] = w.nowNanos + w.cost.turnNanos(w.answered, wasIdle)
-		coldNanos := w.cost.coldNanos(w.nowNanos - w.quietFromNanos)
-		w.quietFromNanos = max(w.quietFromNanos, w.busyUntilNanos[worker])
-		for _, r := range w.answered {
-			w.complete(r, worker, w.busyUntilNanos[worker]+coldNanos)
-		}
-	}
-	if w.endTurn() {
-		wanted = w.nowNanos
-	}
-	if wanted != server.Never {
-		w.queue.RunBy(worker, max(wanted, w.nowNanos, w.busyUntilNanos[worker]))
 	}
 }
 
@@ -220,7 +201,7 @@ func (w *world) isStalled() bool {
 			return false
 		}
 	}
-	return w.queue.Due(w.fillTask) == schedule.Never
+	return w.queue.Due(w.fillTask) == schedule.Never && w.queue.Due(w.deviceTask) == schedule.Never
 }
 
 // drain runs until every request is answered.
@@ -268,6 +249,7 @@ func (w *world) Observe(e *server.Event) {
 			w.departureEvent = DepartureEvent{
 				Time: w.elapsed(), Warmup: w.ledger.open.Warmup, Cause: e.Cause, Key: e.Key, Class: e.Class,
 				ItemBytes: e.ItemBytes, ValueBytes: e.ValueBytes, AgeSeconds: e.AgeSeconds, TTLSeconds: e.TTLSeconds, Fetched: e.Fetched,
+				LostOnFlash: isLostOnFlash(e),
 			}
 			w.fail(w.events.WriteDeparture(&w.departureEvent))
 		}
