@@ -34,11 +34,11 @@ type request struct {
 	// its worker had been paused, in all, when it arrived.
 	flashNanos, pausedBeforeNanos int64
 	// movedBytes is the size of the value sent or found.
-	movedBytes   uint32
-	class        uint8
-	status       server.Status
-	fill, warmup bool
-	keyStorage   [maxKeyBytes]byte
+	movedBytes            uint32
+	class                 uint8
+	status                server.Status
+	fill, warmup, onFlash bool
+	keyStorage            [maxKeyBytes]byte
 }
 
 // route keeps the requests of a key in the trace's order. While one is unserved,
@@ -229,6 +229,7 @@ func (w *world) answer(e *server.Event) {
 	}
 	r := w.served.unanswered.Pop()
 	r.status, r.class, r.movedBytes = e.Status, uint8(e.Class), uint32(movedBytes(&r.Command, e.Status, e.ValueBytes))
+	r.onFlash = e.Flash
 	w.answered = append(w.answered, r)
 }
 
@@ -259,7 +260,7 @@ func (w *world) complete(r *request, t *turn) {
 		if r.fill {
 			open.Fills++
 		} else {
-			open.countRequest(r.Op, r.status, int(r.class))
+			open.countRequest(r.Op, r.status, int(r.class), r.onFlash)
 		}
 	}
 	if w.events != nil && w.err == nil && !r.weight.IsExtra {

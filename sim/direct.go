@@ -76,7 +76,7 @@ func (w *world) serve(c *play.Command, isExtra, isFill bool) server.Status {
 	if open := &w.ledger.open; isFill {
 		open.Fills++
 	} else {
-		open.countRequest(c.Op, reply.Status, reply.Class)
+		open.countRequest(c.Op, reply.Status, reply.Class, reply.Flash)
 	}
 	if w.events != nil && w.err == nil {
 		w.requestEvent = RequestEvent{

@@ -6,8 +6,8 @@ import (
 )
 
 // FlashTally counts what the flash tier did in a stretch of time. In a sampled
-// run, bytes and pages estimate the whole server's, and the other counts are of
-// all that was replayed.
+// run, bytes and pages estimate the whole server's, Recaches is of all that was
+// replayed, and the rest are the sample's, like the Tally that holds them.
 type FlashTally struct {
 	// Reads is memcached's get_extstore, and Misses its miss_from_extstore: those
 	// that found the value gone. They are among a Tally's Misses, not its Hits.
@@ -21,10 +21,19 @@ type FlashTally struct {
 	Lost int64
 }
 
+func (t *FlashTally) countRead(status server.Status) {
+	if status != server.NoMemory {
+		t.Reads++
+	}
+	if status == server.NotFound {
+		t.Misses++
+	}
+}
+
+// flashTallyOf has the counts that no event tells of.
 func flashTallyOf(s *server.FlashStats) FlashTally {
 	return FlashTally{
-		Reads: s.Gets, Misses: s.Misses, Recaches: s.Recaches,
-		BytesWritten: s.BytesWritten, BytesRescued: s.BytesRescued, DeviceBytesWritten: s.DeviceBytesWritten,
+		Recaches: s.Recaches, BytesWritten: s.BytesWritten, BytesRescued: s.BytesRescued, DeviceBytesWritten: s.DeviceBytesWritten,
 		BytesRead: s.BytesRead, PageEvictions: s.PageEvictions,
 	}
 }

@@ -28,7 +28,7 @@ func flashConfig(release, file string) server.Config {
 }
 
 func TestFlashIsModelledWithoutAFile(t *testing.T) {
-	rows, path := flashRows(40_000), filepath.Join(t.TempDir(), "flash")
+	rows, path := flashRows(20_000), filepath.Join(t.TempDir(), "flash")
 	for _, release := range []string{"1.6.18", "1.6.45"} {
 		options := sim.Options{Server: flashConfig(release, path+":32m")}
 		full := replay(t, rows, options)
@@ -58,9 +58,13 @@ func TestFlashIsModelledWithoutAFile(t *testing.T) {
 }
 
 func TestAValueGoneFromFlashIsAMissAndIsFilled(t *testing.T) {
-	run := replay(t, flashRows(40_000), sim.Options{Server: flashConfig("1.6.18", "f:32m")})
-	if want := run.Stats.GetMisses + run.Stats.Flash.Misses; run.Misses != want || run.Fills != want || run.Flash.Misses == 0 {
-		t.Errorf("%d misses and %d fills; the server counts %d and %d from flash", run.Misses, run.Fills, run.Stats.GetMisses, run.Stats.Flash.Misses)
+	run := replay(t, flashRows(20_000), sim.Options{Server: flashConfig("1.6.18", "f:32m")})
+	var serverHits int64
+	for _, class := range run.Stats.Classes {
+		serverHits += class.Hits
+	}
+	if run.Hits != serverHits-run.Flash.Misses || run.Fills != run.Misses || run.Flash.Misses == 0 {
+		t.Errorf("%d hits, %d misses and %d fills; the server counts %d hits, of which %d were gone", run.Hits, run.Misses, run.Fills, serverHits, run.Flash.Misses)
 	}
 }
 

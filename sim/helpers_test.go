@@ -107,7 +107,7 @@ func (r *recording) WriteRequest(e *sim.RequestEvent) error {
 }
 
 func (r *recording) WriteDeparture(e *sim.DepartureEvent) error {
-	if !e.Warmup {
+	if !e.Warmup && !e.LostOnFlash {
 		r.events.departures[e.Cause]++
 	}
 	return nil

@@ -76,7 +76,7 @@ func (m *Meter) Observe(e *server.Event) {
 	defer shard.mu.Unlock()
 	switch e.Kind {
 	case server.RequestEvent:
-		shard.tally.countRequest(traceOps[e.Op], e.Status, e.Class)
+		shard.tally.countRequest(traceOps[e.Op], e.Status, e.Class, e.Flash)
 		shard.untimed[traceOps[e.Op]]++
 	case server.StoreEvent:
 		shard.tally.countStore(e)

@@ -55,8 +55,11 @@ func (t *Tally) AllLatency() *Histogram {
 
 func newTally(classes int) Tally { return Tally{Classes: make([]ClassTally, classes)} }
 
-func (t *Tally) countRequest(op traces.Op, status server.Status, class int) {
+func (t *Tally) countRequest(op traces.Op, status server.Status, class int, onFlash bool) {
 	t.Requests++
+	if onFlash && op.IsRead() {
+		t.Flash.countRead(status)
+	}
 	switch {
 	case !op.IsRead():
 	case status == server.Found:
