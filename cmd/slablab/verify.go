@@ -80,9 +80,6 @@ func (v *verifyCommand) run(cmd *cobra.Command, paths []string) error {
 	}
 	out := &display.CheckedWriter{Writer: cmd.OutOrStdout()}
 	display.Screen{Out: out, Err: cmd.ErrOrStderr()}.Comparison(comparison)
-	if v.profile == "" && comparison.Measured.Latency != nil {
-		fmt.Fprintln(out, "\nLatency was predicted for another machine; slablab calibrate fits it to this one.")
-	}
 	return out.Err
 }
 

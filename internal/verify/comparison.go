@@ -20,10 +20,13 @@ type Comparison struct {
 	// Flags repeat the prediction with slablab replay.
 	Flags []string `json:"flags"`
 
-	Predicted Side     `json:"predicted"`
-	Measured  Side     `json:"measured"`
-	Pace      Pace     `json:"pace"`
-	Warnings  []string `json:"warnings"`
+	Predicted Side `json:"predicted"`
+	Measured  Side `json:"measured"`
+	Pace      Pace `json:"pace"`
+	// Uncalibrated and UncalibratedFlash are as in sim.Result.
+	Uncalibrated      bool     `json:"uncalibrated"`
+	UncalibratedFlash bool     `json:"uncalibrated_flash,omitempty"`
+	Warnings          []string `json:"warnings"`
 }
 
 // Side is one run. What clients count leaves out the warm-up; what the server
@@ -41,6 +44,16 @@ type Side struct {
 	Items      int64   `json:"curr_items"`
 	PagesMoved int64   `json:"slabs_moved"`
 	Classes    []Class `json:"classes"`
+	// Flash is nil for a server without extstore.
+	Flash *Flash `json:"flash,omitempty"`
+}
+
+// Flash is what a server counts of its extstore.
+type Flash struct {
+	Reads         int64 `json:"get_extstore"`
+	Misses        int64 `json:"miss_from_extstore"`
+	BytesWritten  int64 `json:"extstore_bytes_written"`
+	PageEvictions int64 `json:"extstore_page_evictions"`
 }
 
 // Latency describes all requests together, fills included.
@@ -66,6 +79,11 @@ type Pace struct {
 	ElapsedSeconds float64 `json:"elapsed_seconds"`
 	LagP99Nanos    int64   `json:"lag_p99_ns"`
 	LagMaxNanos    int64   `json:"lag_max_ns"`
+	// OwnDelay is what the player added to requests, by sending them late or leaving
+	// their replies unread. The measured latency leaves it out.
+	OwnDelay *Latency `json:"own_delay,omitempty"`
+	// Stolen is the share of this machine's time that a hypervisor gave to others.
+	Stolen float64 `json:"stolen"`
 }
 
 // LatencyOf summarises a histogram of nanoseconds.
@@ -80,6 +98,9 @@ func Predicted(r *sim.Result) Side {
 		FailedStores: r.FailedStores + r.TooLarge, Latency: LatencyOf(r.AllLatency()),
 		Evictions: r.Stats.Evictions, Items: r.Stats.Items, PagesMoved: r.Stats.Mover.PagesMoved, Classes: []Class{},
 	}
+	if f := &r.Stats.Flash; f.LimitBytes > 0 {
+		side.Flash = &Flash{f.Gets, f.Misses, f.BytesWritten, f.PageEvictions}
+	}
 	for _, c := range r.Stats.Classes {
 		if c.Pages > 0 {
 			side.Classes = append(side.Classes, Class{c.ID, c.ChunkBytes, int64(c.Pages), c.Items, c.Departures[server.Evicted]})
@@ -93,6 +114,9 @@ func Predicted(r *sim.Result) Side {
 func Observed(before, after *remote.Status) Side {
 	since := func(name string) int64 { return after.General.Int(name) - before.General.Int(name) }
 	side := Side{Evictions: since("evictions"), Items: after.General.Int("curr_items"), PagesMoved: since("slabs_moved"), Classes: []Class{}}
+	if after.HasFlash() {
+		side.Flash = &Flash{since("get_extstore"), since("miss_from_extstore"), since("extstore_bytes_written"), since("extstore_page_evictions")}
+	}
 	evictedBefore := map[int]int64{}
 	for _, c := range before.Classes() {
 		evictedBefore[c.ID] = c.Evictions

@@ -125,10 +125,24 @@ func Run(ctx context.Context, o Options) (*Comparison, error) {
 	}
 	c := compare(predicted, played, claim.Before, after)
 	c.Warnings = append(c.Warnings, slices.Concat(claim.Warnings(), notes, classNotes)...)
-	if o.Tick > 0 { // it would be that of the batches
-		c.Measured.Latency = nil
-	}
+	o.qualify(c, after)
 	return c, nil
+}
+
+// qualify leaves out, or warns of, what this way of playing could not measure.
+func (o *Options) qualify(c *Comparison, server *remote.Status) {
+	if o.Tick == 0 {
+		if c.Pace.Stolen > player.ToleratedTheft {
+			c.Warnings = append(c.Warnings, fmt.Sprintf(
+				"the hypervisor gave %.1f%% of this machine's time to others, so the measured tail of latency may be its doing", 100*c.Pace.Stolen))
+		}
+		return
+	}
+	c.Measured.Latency, c.Pace.OwnDelay = nil, nil // they would be those of the batches
+	if server.Settings["evictions"] == "off" {
+		c.Warnings = append(c.Warnings,
+			"the server does not evict (-M), so the order of stores decides which keys get the chunks that come free, and --tick changes that order; compare without --tick")
+	}
 }
 
 func (o *Options) check() error {
@@ -213,7 +227,7 @@ func (o *Options) play(ctx context.Context, claim *spare.Claim) (_ *player.Resul
 	defer func() { _ = trace.Close() }() // it was only read
 	result, err := claim.Play(ctx, reporting{trace, "playing", o.Progress}, player.Options{
 		Script: play.Options{Fill: o.Replay.Fill, FillTTL: o.Replay.FillTTL, Connections: o.Connections},
-		Warmup: o.Replay.Warmup, Tick: o.Tick, Window: o.Window,
+		Warmup: o.Replay.Warmup, Tick: o.Tick, Window: o.Window, Punctual: true,
 	})
 	return result, trace.Info().Hash, err
 }
@@ -226,7 +240,9 @@ func compare(predicted *prediction, played *player.Result, before, after *remote
 		Pace: Pace{
 			Kept: played.KeptPace(), TraceSeconds: played.Span.Seconds(), ElapsedSeconds: played.Elapsed.Seconds(),
 			LagP99Nanos: played.Lag.Quantile(0.99), LagMaxNanos: played.Lag.Max(),
+			OwnDelay: LatencyOf(&played.OwnDelay), Stolen: played.Stolen,
 		},
+		Uncalibrated: predicted.Uncalibrated, UncalibratedFlash: predicted.UncalibratedFlash,
 		Warnings: append([]string{}, slices.Concat(predicted.trace.Warnings, predicted.Warnings, disturbances(played, before, after))...),
 	}
 }

@@ -27,6 +27,21 @@ func (s Screen) Comparison(c *verify.Comparison) {
 		pace, span(c.Pace.TraceSeconds), span(c.Pace.ElapsedSeconds), latency(c.Pace.LagP99Nanos))
 	s.sides(&c.Predicted, &c.Measured)
 	s.classPairs(&c.Predicted, &c.Measured)
+	if c.Measured.Latency != nil {
+		s.latencyNotes(c)
+	}
+}
+
+func (s Screen) latencyNotes(c *verify.Comparison) {
+	if own := c.Pace.OwnDelay; own != nil {
+		s.paragraph(fmt.Sprintf("The measured latency leaves out the player's own delay: %s at p50, %s at p99.", latency(own.P50Nanos), latency(own.P99Nanos)))
+	}
+	if c.Uncalibrated {
+		s.paragraph("Latency was predicted for another machine (uncalibrated); slablab calibrate fits it to this one.")
+	}
+	if c.UncalibratedFlash {
+		s.paragraph(`The speed of flash is a guess (uncalibrated); set "flash" in a --latency-profile.`)
+	}
 }
 
 func (s Screen) sides(predicted, measured *verify.Side) {
@@ -45,6 +60,12 @@ func (s Screen) sides(predicted, measured *verify.Side) {
 	row("pages moved", count, predicted.PagesMoved, measured.PagesMoved)
 	if predicted.FailedStores+measured.FailedStores > 0 {
 		row("failed stores", count, predicted.FailedStores, measured.FailedStores)
+	}
+	if p, m := predicted.Flash, measured.Flash; p != nil && m != nil {
+		row("flash reads", count, p.Reads, m.Reads)
+		row("  found gone", count, p.Misses, m.Misses)
+		row("flash bytes written", count, p.BytesWritten, m.BytesWritten)
+		row("flash pages evicted", count, p.PageEvictions, m.PageEvictions)
 	}
 	if predicted.Latency != nil && measured.Latency != nil {
 		row("latency p50", latency, predicted.Latency.P50Nanos, measured.Latency.P50Nanos)
