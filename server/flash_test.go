@@ -232,6 +232,20 @@ func TestCompactionDoesNotBlessDamage(t *testing.T) {
 	}
 }
 
+func TestCompactionFinishesTheBufferOfAPageThatItEvicts(t *testing.T) {
+	r := newFlashRig(t, ",ext_max_frag=0 --emulate 1.6.45")
+	for round := 0; r.flashStats().PagesFree > 0; round++ {
+		r.set(fmt.Sprint("more", round), strings.Repeat("m", 400_000))
+		r.advance(time.Second)
+	}
+	r.expect(r.pipe, "delete filler0\r\nextstore max_frag 0.9\r\n", "DELETED\r\nOK\r\n")
+	r.advance(time.Second)
+	r.expect(r.pipe, "get a c\r\n", flashHit("a")+flashHit("c")+"END\r\n")
+	if f := r.flashStats(); f.PageEvictions != 1 {
+		t.Errorf("the counters are %+v", f)
+	}
+}
+
 func TestHeadersSurviveAPageMove(t *testing.T) {
 	r := newFlashRig(t, "")
 	const perPage = 1 << 20 / 96

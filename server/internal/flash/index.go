@@ -59,6 +59,19 @@ func (x *index) find(offset uint32) *entry {
 	return nil
 }
 
+// appendLive appends the live entries of a part of the page.
+func (x *index) appendLive(live []entry, offset uint32, bytes int) []entry {
+	for _, e := range x.from(offset) {
+		if int(e.offset-offset) >= bytes {
+			break
+		}
+		if !e.dead {
+			live = append(live, e)
+		}
+	}
+	return live
+}
+
 func (x *index) remove(offset uint32) {
 	if e := x.find(offset); e != nil {
 		e.dead = true

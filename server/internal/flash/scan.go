@@ -3,6 +3,8 @@ package flash
 import "sync/atomic"
 
 // Scan reads a full page back, a buffer at a time, for compaction. One task uses it.
+// The buffer in hand outlives its page: a rescue that finds no free page evicts the
+// oldest, often this one, and as in memcached the rest of the buffer is still rescued.
 type Scan struct {
 	store *Store
 	// wake is called when a buffer has arrived.
@@ -13,8 +15,11 @@ type Scan struct {
 	next, end int64
 	current   Record
 	indexed   bool
-	kept      entry
-	value     [1][]byte
+	// entries is the buffer in hand if it is indexed, and at is the current one.
+	entries []entry
+	at      int
+	written bool
+	value   [1][]byte
 
 	bytes    []byte
 	transfer Transfer
@@ -37,7 +42,8 @@ func (c *Scan) Request(start Location) bool {
 		return false
 	}
 	s.beginTransfer(t, p, int64(start.Offset), s.config.BufferBytes, c)
-	c.indexed = s.isIndexed(p)
+	c.indexed, c.written = s.isIndexed(p), s.readablePageAt(start) != nil
+	c.entries, c.at = p.index.appendLive(c.entries[:0], start.Offset, t.Bytes), 0
 	s.stats.ObjectsRead++
 	s.stats.BytesRead += int64(t.Bytes)
 	s.mu.Unlock()
@@ -71,30 +77,23 @@ func (c *Scan) Arrived() bool { return c.arrived.Load() }
 // Current returns the first record not yet passed, which may be dead, without its
 // Bytes. It reports false at the end of what can be read of the buffer.
 func (c *Scan) Current() (Record, bool) {
-	s := c.store
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	p := s.readablePageAt(c.start)
-	if p == nil || !c.whole || c.next >= c.end {
+	if !c.written || !c.whole || c.next >= c.end {
 		return Record{}, false
 	}
-	c.current.Location = Location{Page: p.id, Generation: p.generation, Offset: uint32(c.next)}
+	c.current.Location = Location{Page: c.start.Page, Generation: c.start.Generation, Offset: uint32(c.next)}
 	var ok bool
 	if c.indexed {
-		ok = c.findInIndex(&p.index)
+		ok = c.findInEntries()
 	} else {
 		ok = c.findInBytes()
 	}
 	return Record{Location: c.current.Location, KeyHash: c.current.KeyHash}, ok
 }
 
-func (c *Scan) findInIndex(x *index) bool {
-	for _, e := range x.from(c.current.Offset) {
-		if int64(e.offset) >= c.end {
-			break
-		}
-		if !e.dead {
-			c.kept, c.current.Offset, c.current.KeyHash, c.current.Bytes = e, e.offset, e.keyHash, 1
+func (c *Scan) findInEntries() bool {
+	for ; c.at < len(c.entries); c.at++ {
+		if e := &c.entries[c.at]; int64(e.offset) >= c.next {
+			c.current.Offset, c.current.KeyHash, c.current.Bytes = e.offset, e.keyHash, 1
 			return true
 		}
 	}
@@ -120,7 +119,7 @@ func (c *Scan) rest() []byte { return c.bytes[c.current.Offset-c.start.Offset:] 
 // it, or nil if it is damaged. It is valid until the scan moves.
 func (c *Scan) Value(r Record, valueBytes int) [][]byte {
 	if c.indexed {
-		value := c.store.valueOf(&c.kept)
+		value := c.store.valueOf(&c.entries[c.at])
 		c.value[0] = value[:min(valueBytes, len(value))]
 	} else if r == c.current && intact(r, c.rest()[:r.Bytes], nil) {
 		c.value[0] = c.rest()[r.Bytes-valueBytes : r.Bytes]
