@@ -51,6 +51,8 @@ type (
 	Tail = results.Tail
 	// TailPart is one named part of a Tail.
 	TailPart = results.TailPart
+	// Flash describes the flash tier of a run.
+	Flash = results.Flash
 	// Class describes one slab class.
 	Class = results.Class
 	// Diagnosis explains, in plain words, something that a run shows.
@@ -79,6 +81,12 @@ type (
 	Recommendation = results.Recommendation
 	// Answer is a sentence, and the server that it speaks for.
 	Answer = results.Answer
+	// FlashUse is what a setting asks of its flash.
+	FlashUse = results.FlashUse
+	// Tiers sets flash against RAM in a sweep.
+	Tiers = results.Tiers
+	// TierSize is the recommended setting for one amount of RAM and of flash.
+	TierSize = results.TierSize
 	// Load is how latency rises with the load in a sweep.
 	Load = results.Load
 	// LoadCurve is one setting at every speed.

@@ -58,6 +58,10 @@ class Tables(unittest.TestCase):
                 metadata = st.metadata(folder, path.stem)
                 self.assertEqual(metadata["trace_hash"], run["trace"]["hash"], path)
                 self.assertEqual(int(metadata["seed"]), run["seed"], path)
+                self.assertEqual(metadata["latency_model"], run["latency"]["model"], path)
+            self.assertEqual(st.latency_label(folder), "modelled, uncalibrated")
+            for part, nanos in run["latency"]["tail"].items():
+                self.assertEqual(row[f"tail_{part}"], nanos, (folder, part))
 
     def test_timeline_adds_up(self) -> None:
         for folder, run in all_runs():

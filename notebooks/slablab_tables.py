@@ -71,6 +71,20 @@ def describe(folder: Folder) -> str:
     return f"{trace} with {flags}: {run['requests']:,} requests, {run['miss_ratio']:.2%} miss"
 
 
+def latency_label(folder: Folder) -> str:
+    """Say where a run's latency came from. It belongs beside every figure of it."""
+    stored = metadata(folder)
+    if stored["runtime"] == "live":
+        return "measured"
+    # The first release did not store the model.
+    given = "calibrated" if "--latency-profile" in json.loads(stored["options"]) else "uncalibrated"
+    return {
+        "calibrated": "modelled",
+        "uncalibrated": "modelled, uncalibrated",
+        "uncalibrated-flash": "modelled, flash uncalibrated",
+    }[stored.get("latency_model", given)]
+
+
 def merge_histograms(rows: pd.DataFrame, bounds: str, counts: str) -> "pd.Series[int]":
     """Add up the rows' histograms. The index is the greatest value of each bucket."""
     buckets = rows[[bounds, counts]].explode([bounds, counts]).dropna().astype("int64")

@@ -38,7 +38,7 @@ func addGridFlags(cmd *cobra.Command) *gridFlags {
 	for _, name := range workerFlags {
 		cmd.Flags().Lookup(name).Usage += "; or a list"
 	}
-	cmd.Flags().StringArrayVar(&g.vary, "vary", nil, "vary any other flag or -o option, as in hot_lru_pct=10,20; repeat for more (`name=list`)")
+	cmd.Flags().StringArrayVar(&g.vary, "vary", nil, "vary any other flag or -o option, as in hot_lru_pct=10,20, or the size of flash, as in flash=0,4g; repeat for more (`name=list`)")
 	return g
 }
 
@@ -66,11 +66,15 @@ func (g *gridFlags) read(options *analysis.SweepOptions) (words []string, err er
 		return nil, err
 	}
 	for _, name := range order {
-		axis, err := axisOf(name, lists[name])
+		var axis analysis.Axis
+		if name == flashSize {
+			options.FlashSizes, err = flashSizesIn(lists[name])
+		} else if axis, err = axisOf(name, lists[name]); err == nil {
+			options.Axes = append(options.Axes, axis)
+		}
 		if err != nil {
 			return nil, err
 		}
-		options.Axes = append(options.Axes, axis)
 		if flag, _ := serverFlagNamed(name); slices.Contains(listedFlags, name) {
 			words = append(words, spelling(flag), lists[name])
 		} else {
@@ -163,6 +167,9 @@ func axisOf(name, list string) (axis analysis.Axis, err error) {
 	}
 	if flag.LiveOnly {
 		return nil, fmt.Errorf("%s concerns only a live server, so a sweep cannot vary it", shown)
+	}
+	if name == "ext_path" {
+		return flashFilesIn(list), nil
 	}
 	values, err := valuelist.Expand(list, analysis.MaxRuns)
 	if err != nil {

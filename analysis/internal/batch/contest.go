@@ -169,8 +169,8 @@ func settingOf(runs []*Run) results.Setting {
 		WastedBytes:  mean(func(s *results.Summary) int64 { return s.Memory.WastedBytes() }),
 		TotalPages:   mean(func(s *results.Summary) int64 { return int64(s.TotalPages) }),
 		P99Nanos:     mean(func(s *results.Summary) int64 { return s.Latency.P99Nanos }),
-		LatencyModel: first.Summary.Latency.Model,
-		Dir:          first.Dir, Diagnoses: first.Summary.Diagnoses,
+		LatencyModel: first.Summary.Latency.Model, Flash: results.MeanFlashUse(summaries),
+		Dir: first.Dir, Diagnoses: first.Summary.Diagnoses,
 	}
 	for _, run := range runs {
 		if r := run.Summary.MissRatioRange; r != nil {

@@ -130,9 +130,13 @@ func (b *Batch) runHere(ctx context.Context, stage string, runs []*Run) error {
 // cache can hold. It supposes that the smallest get in first.
 func (b *Batch) memoryNeeded(run *Run) int64 {
 	var items, filled int64
+	room := run.Config.MemoryBytes() + run.Config.FlashBytes()
 	for _, size := range b.Sizes(b.Survey, run.Config) {
-		count := min(size.Count, (run.Config.MemoryBytes()-filled)/int64(size.Bytes))
+		count := min(size.Count, (room-filled)/int64(size.Bytes))
 		items, filled = items+count, filled+count*int64(size.Bytes)
+	}
+	if room > run.Config.MemoryBytes() { // an item on flash keeps a chunk in RAM
+		items = min(items, run.Config.MemoryBytes()/int64(run.Config.ChunkSizes()[0]))
 	}
 	itemBytes := int64(residentItemBytes)
 	if keyBytes := b.Survey.KeyBytes / b.Survey.Requests; keyBytes > slotKeyBytes {

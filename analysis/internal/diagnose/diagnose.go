@@ -51,6 +51,8 @@ type Evidence struct {
 	Tuned bool
 	// History is indexed like Classes. It is nil when the run was not watched.
 	History []classHistory
+	// Stats is the server at the end. Its counters include the warm-up.
+	Stats server.Stats
 	// Warnings are the runtime's own.
 	Warnings []string
 }
@@ -60,6 +62,7 @@ func (e Evidence) Diagnoses() []results.Diagnosis {
 	found := []results.Diagnosis{}
 	for _, check := range []func() *results.Diagnosis{
 		e.coldStart, e.noReads, e.noRefill, e.unlikeRecording, e.sampleTooSmall, e.neverFilled, e.classGap, e.starvedClass,
+		e.flashUnused, e.flashNeverFilled, e.headersCrowdRAM, e.flashOutrun, e.heavyWear,
 		e.failedStores, e.tooLarge, e.evictingUnderLimit, e.pageMoveDrops, e.overLimit,
 	} {
 		if d := check(); d != nil {
@@ -84,8 +87,9 @@ func NewFailure(found, baseline []results.Diagnosis) string {
 	return ""
 }
 
+// unlessTuned leaves out advice to run tune where it is running, or would refuse.
 func (e Evidence) unlessTuned(advice string) string {
-	if e.Tuned {
+	if e.Tuned || e.hasFlash() {
 		return ""
 	}
 	return advice
@@ -140,7 +144,7 @@ func (e Evidence) sampleTooSmall() *results.Diagnosis {
 }
 
 func (e Evidence) neverFilled() *results.Diagnosis {
-	if e.Memory.UnallocatedBytes+e.Memory.PoolBytes == 0 || e.Evictions+e.FailedStores > 0 || e.isColdStart() {
+	if e.Memory.UnallocatedBytes+e.Memory.PoolBytes == 0 || e.Evictions+e.FailedStores > 0 || e.usedFlash() || e.isColdStart() {
 		return nil
 	}
 	d := &results.Diagnosis{
@@ -215,7 +219,7 @@ func (e Evidence) tooLarge() *results.Diagnosis {
 // evictingUnderLimit speaks once items fill less than three quarters of the cache.
 func (e Evidence) evictingUnderLimit() *results.Diagnosis {
 	m := e.Memory
-	if e.Evictions == 0 || e.Bytes*4 >= e.LimitMaxbytes*3 {
+	if e.Evictions == 0 || e.usedFlash() || e.Bytes*4 >= e.LimitMaxbytes*3 {
 		return nil
 	}
 	d := &results.Diagnosis{

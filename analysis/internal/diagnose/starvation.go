@@ -86,6 +86,9 @@ func (h *classHistory) add(interval *sim.Interval, evicted *sim.Departures, othe
 
 // starvedClass names the class that suffers most from having too few pages.
 func (e Evidence) starvedClass() *results.Diagnosis {
+	if e.usedFlash() { // its automover keeps the large classes young on purpose
+		return nil
+	}
 	var class results.Class
 	var worst classHistory
 	starved := 0

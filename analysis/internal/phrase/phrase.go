@@ -83,3 +83,20 @@ func Latency(nanos int64) string {
 		return fmt.Sprintf("%.1f s", n/1e9)
 	}
 }
+
+// Amount words bytes to three digits, for sizes that may reach terabytes.
+func Amount(bytes int64) string {
+	value, prefix := float64(bytes), 0
+	for ; value >= 1024; value /= 1024 {
+		prefix++
+	}
+	return Figure(value) + " " + []string{"B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"}[prefix]
+}
+
+// Figure words a number that is not negative to three digits, or all those before its point.
+func Figure(value float64) string {
+	if value >= 100 {
+		return Comma(int64(math.Round(value)))
+	}
+	return strconv.FormatFloat(Rounded(value, 3), 'f', -1, 64)
+}

@@ -131,7 +131,7 @@ func (r *playing) summarize(outcomes []*sim.Result, facts Facts, from *Start) *r
 
 	evidence := diagnose.Evidence{
 		Summary: s, Config: options.Server, History: r.watch.History, Warnings: outcomes[0].Warnings,
-		Recorded: facts.Recorded, BeganEmpty: options.Start == nil, Tuned: r.tuned,
+		Recorded: facts.Recorded, BeganEmpty: options.Start == nil, Tuned: r.tuned, Stats: outcomes[0].Stats,
 	}
 	evidence.SampleRange[0], evidence.SampleRange[1] = outcomes[0].MissRatioRange()
 	if from != nil {

@@ -11,7 +11,7 @@ import (
 func Summarize(result *sim.Result, config server.Config) *results.Summary {
 	summary := countsOf(result, config)
 	summary.CommandLine = results.CommandLine(config)
-	summary.Diagnoses = diagnose.Evidence{Summary: summary, Config: config, Warnings: result.Warnings}.Diagnoses()
+	summary.Diagnoses = diagnose.Evidence{Summary: summary, Config: config, Stats: result.Stats, Warnings: result.Warnings}.Diagnoses()
 	return summary
 }
 
@@ -24,10 +24,11 @@ func countsOf(r *sim.Result, config server.Config) *results.Summary {
 		FailedStores: r.FailedStores, TooLarge: r.TooLarge, Evictions: left[server.Evicted], SlabsMoved: r.PageMoves,
 		Departures: results.Departures{
 			Evicted: left[server.Evicted], Expired: left[server.Expired], Flushed: left[server.Flushed], Replaced: left[server.Replaced],
-			Deleted: left[server.Deleted], PageMove: left[server.PageMoved], FailedStore: left[server.FailedStore],
+			Deleted: left[server.Deleted], PageMove: left[server.PageMoved], FailedStore: left[server.FailedStore], LostOnFlash: r.Flash.Lost,
 		},
 		CurrItems: stats.Items, Bytes: stats.ItemBytes, LimitMaxbytes: stats.LimitBytes, TotalPages: stats.Pages,
 		Memory: results.MemoryParts(stats), PolicyBytes: stats.PolicyBytes,
+		Flash:   results.FlashOf(&r.Tally, stats, r.Duration),
 		Latency: results.LatencyOf(r.AllLatency()),
 	}
 	s.Latency.Untimed, s.Latency.Tail = r.Direct, results.TailOf(&r.Tally)

@@ -127,7 +127,7 @@ func comparisonCommands(ranked []*store.Run) (commands []view.Command) {
 func runTable(ranked []*store.Run) view.Table {
 	table := view.Table{
 		Title: "Fewest misses first", TextColumns: 2,
-		Head: []string{"Run", "Settings", "Miss ratio", "Evictions", "Failed stores", "Page moves", "Wasted memory", "p99 latency"},
+		Head: []string{"Run", "Settings", "Miss ratio", "Evictions", "Failed stores", "Page moves", "Wasted memory", "Drive writes per day", "p99 latency"},
 	}
 	var model results.LatencyModel
 	for i, run := range ranked {
@@ -135,7 +135,7 @@ func runTable(ranked []*store.Run) view.Table {
 		model = results.LeastTrusted(model, s.Latency.Model)
 		row := view.Row{Strong: i == 0, Cells: []string{
 			run.Name, settingsText(results.CacheWords(run.Meta.Server)), withRange(chart.Ratio.Format(missRatioOf(run)), s.MissRatioRange), view.Count(s.Evictions), view.Count(s.FailedStores),
-			view.Count(s.SlabsMoved), view.Size(s.Memory.WastedBytes()), latencyText(s.Latency.P99Nanos),
+			view.Count(s.SlabsMoved), view.Size(s.Memory.WastedBytes()), wearText(s.FlashUse()), latencyText(s.Latency.P99Nanos),
 		}}
 		if results.ServeOnly(run.Meta.Server) {
 			row.Tags = append(row.Tags, serveOnlyTag)
@@ -146,7 +146,7 @@ func runTable(ranked []*store.Run) view.Table {
 		table.Rows = append(table.Rows, row)
 	}
 	table.Caption = "Latency is modelled, except in a live run. " + model.Caution()
-	return table
+	return withoutEmptyColumns(table)
 }
 
 // runCurves treats runs of one trace that differ only in seed as one setting.

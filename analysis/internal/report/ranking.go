@@ -22,7 +22,7 @@ func rankingTable(title string, ranking []results.Setting) view.Table {
 	}
 	table := view.Table{
 		Title: title, TextColumns: 2, Caption: "Settings that tie share a rank. A point is 1% of all reads.",
-		Head: []string{"Rank", "Setting", "Miss ratio", "Against " + baselineLevel(ranking).Name, "At equal memory", "Over the seeds", "Evictions", "Wasted memory", "p99, " + model.Label()},
+		Head: []string{"Rank", "Setting", "Miss ratio", "Against " + baselineLevel(ranking).Name, "At equal memory", "Over the seeds", "Evictions", "Wasted memory", "Drive writes per day", "p99, " + model.Label()},
 	}
 	for i, s := range ranking {
 		if i < maxRankedRows || s.Is(baseline) {
@@ -54,7 +54,7 @@ func rankingRow(s, baseline results.Setting) view.Row {
 	}
 	row := view.Row{Strong: s.Rank == 1 && s.Risk == "", Cells: []string{
 		rank, s.Label, withRange(phrase.Percent(s.MissRatio.Mean), s.MissRatioRange), change, fairChange, spreadText(s),
-		view.Count(s.Evictions), view.Size(s.WastedBytes), latencyText(s.P99Nanos),
+		view.Count(s.Evictions), view.Size(s.WastedBytes), wearText(s.Flash), latencyText(s.P99Nanos),
 	}}
 	if s.ServeOnly {
 		row.Tags = append(row.Tags, serveOnlyTag)

@@ -32,7 +32,7 @@ func runPage(run *store.Run) (view.Page, error) {
 	if run.Meta.Live {
 		page.Kind, page.Subject = "Export", "a live server"
 		page.Commands = []view.Command{{Label: "The server's settings", Line: commandOf(run)}}
-	} else {
+	} else if s.FlashLimitBytes == 0 {
 		page.Commands = append(page.Commands, view.Command{Label: "To look for better slab classes", Line: tuneCommand(run), Aside: true})
 	}
 	if s.BeganCold() {
@@ -47,6 +47,10 @@ func runFinding(s *results.Summary) string {
 	reads := "there were no reads"
 	if s.GetHits+s.GetMisses > 0 {
 		reads = phrase.Percent(s.MissRatio) + " of reads miss"
+	}
+	if use := s.FlashUse(); use != nil {
+		return fmt.Sprintf("With %s of RAM and %s of flash, %s, and flash takes %s of writes a day.",
+			view.Size(s.LimitMaxbytes), view.Size(use.LimitBytes), reads, view.Size(use.BytesPerDay))
 	}
 	if s.Evictions+s.Departures.PageMove+s.FailedStores == 0 {
 		return fmt.Sprintf("With %s, %s, and nothing was evicted.", view.Size(s.LimitMaxbytes), reads)
@@ -82,10 +86,14 @@ func runTiles(run *store.Run) []view.Tile {
 	s := run.Summary
 	misses := view.Tile{Label: "Miss ratio", Value: chart.Ratio.Format(missRatioOf(run)), Note: "of " + view.Count(s.GetHits+s.GetMisses) + " reads"}
 	tiles := append([]view.Tile{estimated(misses, s.MissRatioRange)}, recordedTile(s.RecordedMissRatio)...)
-	tiles = append(tiles,
-		view.Tile{Label: "Evictions", Value: view.Count(s.Evictions), Note: view.Count(s.CurrItems) + " items held"},
-		view.Tile{Label: "Wasted memory", Value: view.Size(s.Memory.WastedBytes()), Note: "of " + view.Size(s.Memory.TotalBytes())},
-		view.Tile{Label: "Page moves", Value: view.Count(s.SlabsMoved), Note: view.Count(s.Departures.PageMove) + " items lost with them"})
+	tiles = append(tiles, view.Tile{Label: "Evictions", Value: view.Count(s.Evictions), Note: view.Count(s.CurrItems) + " items held"})
+	if use := s.FlashUse(); use != nil {
+		tiles = append(tiles, flashTiles(use)...)
+	} else {
+		tiles = append(tiles,
+			view.Tile{Label: "Wasted memory", Value: view.Size(s.Memory.WastedBytes()), Note: "of " + view.Size(s.Memory.TotalBytes())},
+			view.Tile{Label: "Page moves", Value: view.Count(s.SlabsMoved), Note: view.Count(s.Departures.PageMove) + " items lost with them"})
+	}
 	if s.Direct {
 		return tiles
 	}

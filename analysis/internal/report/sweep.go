@@ -39,11 +39,15 @@ func sweepPage(dir string, sweep *results.Sweep) (view.Page, error) {
 	if sweep.Load != nil {
 		o, page.Sections = loadOpening(sweep.Load), append(page.Sections, loadSection(sweep.Load))
 	}
+	if sweep.Tiers != nil {
+		o, page.Sections = tiersOpening(sweep), slices.Insert(page.Sections, 0, tiersSection(sweep))
+	}
 	if o.Sentence == "" {
 		o, page.Commands = rankingOpening(sweep, lead), serveOnlyCommand(lead.Ranking)
 		openWith(&page, lead.Recommendation, recommendedIn(lead))
 	} else {
-		openWith(&page, results.Recommendation{Sentence: o.Sentence, CommandLine: o.CommandLine}, results.Setting{ServeOnly: results.ServeOnly(results.ConfigOf(o.Flags))})
+		openWith(&page, results.Recommendation{Sentence: o.Sentence, CommandLine: o.CommandLine},
+			results.Setting{ServeOnly: results.ServeOnly(results.ConfigOf(o.Flags)), Diagnoses: sweep.Diagnoses})
 	}
 	if o.Sentence == "" || sweep.Contested() {
 		page.Sections = append(page.Sections, rankingSection(sweep, lead))
@@ -69,6 +73,9 @@ func checkSweep(sweep *results.Sweep) error {
 	if len(sweep.Groups) == 0 || slices.ContainsFunc(sweep.Groups, func(g results.Group) bool { return len(g.Ranking) == 0 }) {
 		return errors.New("has no runs")
 	}
+	if sweep.Tiers != nil && len(sweep.Tiers.Sizes) != len(sweep.Groups) {
+		return errors.New("lacks some of its sizes")
+	}
 	if load := sweep.Load; load != nil && (len(load.Curves) == 0 ||
 		slices.ContainsFunc(load.Curves, func(c results.LoadCurve) bool {
 			return len(c.Points) < 2
@@ -90,8 +97,11 @@ func rankingOpening(sweep *results.Sweep, lead results.Group) opening {
 	return opening{shown: shown, tiles: settingTiles(recommended, baseline, sweep.RecordedMissRatio, sweep.Floor)}
 }
 
-// leadingGroup is the one in which a change of settings gains the most.
+// leadingGroup is the one with the flash to have or, failing that, the one in which a change of settings gains the most.
 func leadingGroup(sweep *results.Sweep) results.Group {
+	if t := sweep.Tiers; t != nil && len(t.Sizes) == len(sweep.Groups) {
+		return sweep.Groups[max(slices.IndexFunc(t.Sizes, func(size results.TierSize) bool { return isAnswer(t, size) }), 0)]
+	}
 	return slices.MinFunc(sweep.Groups, func(a, b results.Group) int { return cmp.Compare(recommendedIn(a).Change, recommendedIn(b).Change) })
 }
 
@@ -131,6 +141,9 @@ func settingRuns(dir string, settings ...results.Setting) (runs []*store.Run, er
 
 func groupName(sweep *results.Sweep, g results.Group) string {
 	name := view.Size(g.MemoryBytes)
+	if g.FlashBytes != 0 {
+		name += " + " + view.Size(g.FlashBytes) + " of flash"
+	}
 	if slices.ContainsFunc(sweep.Groups, func(other results.Group) bool { return other.Release != g.Release }) {
 		name += ", memcached " + g.Release
 	}
@@ -145,7 +158,10 @@ func sweepDetail(sweep *results.Sweep, lead results.Group) string {
 	if lead.Ranking[0].MissRatio.Seeds == 1 {
 		detail = fmt.Sprintf("%d replays of the trace. Each setting had one seed, so the spread is not known.", len(sweep.Runs))
 	}
-	if len(sweep.Groups) > 1 && len(sweep.Answers()) == 0 {
+	if len(sweep.Answers()) > 0 {
+		return "The grid has " + detail
+	}
+	if len(sweep.Groups) > 1 {
 		detail += fmt.Sprintf(" The figures and charts are for %s; the ranking has the others too.", groupName(sweep, lead))
 	}
 	return detail
@@ -216,7 +232,9 @@ func rankingSection(sweep *results.Sweep, lead results.Group) view.Section {
 		}
 	}
 	byMemory := view.AgainstMemory(memoryPoints(all), floorLevel(sweep.Floor)...)
-	if byMemory == nil {
+	if sweep.Tiers != nil { // which draws its own
+		byMemory = nil
+	} else if byMemory == nil {
 		section.Lead = "This sweep has one memory size. Give -m a list to see what more memory would buy."
 	}
 	section.Figures = halved(append(section.Figures, byMemory...))

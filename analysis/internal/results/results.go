@@ -18,6 +18,8 @@ type Sweep struct {
 	// Groups ranks the settings, once for each memory size, flash size, release and speed.
 	Groups []Group `json:"groups"`
 	Floor  Floor   `json:"floor"`
+	// Tiers is nil unless the grid has several sizes of flash, none counting as one.
+	Tiers *Tiers `json:"ram_or_flash,omitempty"`
 	// Load is nil unless the latency of every key was modelled at several speeds.
 	Load *Load `json:"load,omitempty"`
 	// Diagnoses are those that concern the sweep as a whole.
@@ -35,6 +37,7 @@ type SweepRun struct {
 // release and under the same load.
 type Group struct {
 	MemoryBytes int64   `json:"limit_maxbytes"`
+	FlashBytes  int64   `json:"extstore_limit_maxbytes,omitempty"`
 	Release     string  `json:"release"`
 	Speed       float64 `json:"speed,omitempty"`
 	// Ranking is best first. It includes the baseline even if the grid does not.
@@ -44,6 +47,9 @@ type Group struct {
 
 // Answers returns those that stand above any one group's recommendation.
 func (s *Sweep) Answers() (answers []Answer) {
+	if s.Tiers != nil {
+		answers = append(answers, s.Tiers.Answer)
+	}
 	if s.Load != nil {
 		answers = append(answers, s.Load.Answer)
 	}
@@ -102,6 +108,8 @@ type Setting struct {
 	TotalPages   int64        `json:"total_pages"`
 	P99Nanos     int64        `json:"p99_ns"`
 	LatencyModel LatencyModel `json:"latency_model,omitempty"`
+	// Flash is nil for a setting without any.
+	Flash *FlashUse `json:"flash,omitempty"`
 	// Dir and Diagnoses belong to the first seed's run. Dir is relative to the
 	// result's folder, and empty when the run's tables were not kept.
 	Dir       string      `json:"dir,omitempty"`

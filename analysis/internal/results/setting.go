@@ -41,17 +41,34 @@ func WithTuningOf(config, other server.Config) (server.Config, error) {
 	return adopt(config, other, slices.Concat(classSettings, policySettings))
 }
 
+// WithFlashOf returns config with the flash files of another. If that has none,
+// the options of flash go too.
+func WithFlashOf(config, other server.Config) (server.Config, error) {
+	if other.FlashBytes() == 0 {
+		return config.WithFlashBytes(0)
+	}
+	config, err := config.Without("ext_path")
+	if err != nil {
+		return config, err
+	}
+	return config.With(wordsNamed(other, "ext_path")...)
+}
+
+func wordsNamed(config server.Config, names ...string) (words []string) {
+	for _, s := range config.Settings() {
+		if slices.Contains(names, s.Name) {
+			words = append(words, wordsOf(s)...)
+		}
+	}
+	return words
+}
+
 func adopt(config, other server.Config, names []string) (adopted server.Config, err error) {
 	// The unit of slab_chunk_max depends on the release.
 	if other, err = other.With(ReleaseFlag(config)...); err != nil {
 		return adopted, err
 	}
-	var words []string
-	for _, s := range other.Settings() {
-		if slices.Contains(names, s.Name) {
-			words = append(words, wordsOf(s)...)
-		}
-	}
+	words := wordsNamed(other, names...)
 	for _, dropped := range [][]string{names, names[1:], append([]string{"-L"}, names[1:]...)} {
 		if adopted, err = config.Without(dropped...); err == nil {
 			if adopted, err = adopted.With(words...); err == nil {

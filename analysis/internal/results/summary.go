@@ -35,8 +35,9 @@ type Summary struct {
 	DurationSeconds float64 `json:"duration_seconds"`
 
 	// Requests counts the trace's requests, and Fills the writes added after misses.
-	Requests  int64 `json:"requests"`
-	Fills     int64 `json:"fills"`
+	Requests int64 `json:"requests"`
+	Fills    int64 `json:"fills"`
+	// GetHits and GetMisses are as clients see them: see FlashMisses.
 	GetHits   int64 `json:"get_hits"`
 	GetMisses int64 `json:"get_misses"`
 	// MissRatio is misses over reads, or 0 when there were no reads.
@@ -60,6 +61,8 @@ type Summary struct {
 	Memory        Memory `json:"memory"`
 	// PolicyBytes is the memory of a rebalancer other than automove, outside -m.
 	PolicyBytes int64 `json:"policy_bytes,omitempty"`
+
+	Flash
 
 	Latency Latency `json:"latency"`
 	// Digest hashes the outcomes: each reply's status and time, and each departure.
@@ -95,6 +98,8 @@ type Departures struct {
 	PageMove int64 `json:"page_move"`
 	// FailedStore counts items removed because a set of their key failed.
 	FailedStore int64 `json:"failed_store"`
+	// LostOnFlash counts headers removed because their values were gone from flash.
+	LostOnFlash int64 `json:"lost_on_flash,omitempty"`
 }
 
 // Memory splits the cache by what it holds. The parts add up to the limit, or

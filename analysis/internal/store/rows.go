@@ -2,6 +2,7 @@ package store
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/slablab/slablab/analysis/internal/results"
 	"github.com/slablab/slablab/analysis/internal/tables"
@@ -112,7 +113,20 @@ func (o *Output) intervalTotals(in *sim.Interval) tables.Totals {
 		},
 		Percentiles: o.percentilesOf(in.AllLatency()), Tail: tailOf(results.TailOf(&in.Tally)), Contents: contentsOf(memory, in.Stats.Items, in.Stats.Pages),
 		PoolBytes: memory.PoolBytes, UnallocatedBytes: memory.UnallocatedBytes, LimitBytes: in.Stats.LimitBytes,
+		Flash: flashOf(results.FlashOf(&in.Tally, &in.Stats, in.End-in.Start)),
 	}
+}
+
+func flashOf(f results.Flash) tables.Flash {
+	row := tables.Flash{
+		FlashReads: f.FlashReads, FlashMisses: f.FlashMisses, FlashWrittenBytes: f.FlashWrittenBytes, FlashRescuedBytes: f.FlashRescuedBytes,
+		WriteAmplification: cmp.Or(f.WriteAmplification, math.NaN()), DriveWritesPerDay: f.DriveWritesPerDay,
+		FlashUsedBytes: f.FlashUsedBytes, FlashLimitBytes: f.FlashLimitBytes,
+	}
+	if f.FlashLimitBytes == 0 {
+		row.DriveWritesPerDay = math.NaN()
+	}
+	return row
 }
 
 func contentsOf(m results.Memory, items int64, pages int) tables.Contents {
@@ -140,8 +154,12 @@ func (o *Output) WriteDeparture(e *sim.DepartureEvent) error {
 	if o.departures == nil {
 		return nil
 	}
+	cause := e.Cause.String()
+	if e.LostOnFlash {
+		cause = "lost_on_flash"
+	}
 	o.departures.Append(tables.EvictionEventRow{
-		Moment: tables.Moment{TimeNanos: int64(e.Time), Warmup: e.Warmup}, Cause: e.Cause.String(), Key: e.Key, Class: int32(e.Class),
+		Moment: tables.Moment{TimeNanos: int64(e.Time), Warmup: e.Warmup}, Cause: cause, Key: e.Key, Class: int32(e.Class),
 		ItemBytes: int32(e.ItemBytes), ValueBytes: int32(e.ValueBytes), AgeSeconds: e.AgeSeconds, TTLSeconds: e.TTLSeconds, Fetched: e.Fetched,
 	})
 	return o.explain(o.departures.Err())

@@ -21,6 +21,7 @@ func TotalsOf(s *results.Summary) tables.Totals {
 		Percentiles: percentiles(s.Latency, s.Direct), Tail: tailOf(s.Latency.Tail),
 		Contents:  contentsOf(m, s.CurrItems, s.TotalPages),
 		PoolBytes: m.PoolBytes, UnallocatedBytes: m.UnallocatedBytes, LimitBytes: s.LimitMaxbytes,
+		Flash: flashOf(s.Flash),
 	}
 	if s.GetHits+s.GetMisses == 0 {
 		totals.MissRatio = math.NaN()

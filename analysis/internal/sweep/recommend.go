@@ -30,7 +30,7 @@ func recommendIn(g results.Group, caveat string, sample float64) results.Recomme
 	switch {
 	case beats:
 		verdict = fmt.Sprintf("use %s: %s than with %s.", chosen.Label, phrase.Comparison(chosen.MissRatio.Mean, baseline.MissRatio.Mean), name) +
-			results.OverdraftNote(chosen, baseline) + tieWith(chosen, ranking)
+			results.OverdraftNote(chosen, baseline) + wearNote(chosen, baseline) + tieWith(chosen, ranking)
 	case !chosen.Is(baseline):
 		verdict = fmt.Sprintf("use %s, for safety and not for gain: %s of reads miss against %s, but with %s %s.",
 			chosen.Label, ratio, phrase.Percent(baseline.MissRatio.Mean), name, baseline.Risk) + results.UnsafeOverdraftNote(chosen, baseline)
@@ -50,6 +50,9 @@ func recommendIn(g results.Group, caveat string, sample float64) results.Recomme
 // placeOf names what a group's settings share, but for the release.
 func placeOf(g results.Group) string {
 	place := fmt.Sprintf("-m %d", g.MemoryBytes/results.MiB)
+	if g.FlashBytes != 0 {
+		place += " with " + flashName(g.FlashBytes)
+	}
 	if g.Speed != 0 {
 		place += fmt.Sprintf(" and --speed %g", g.Speed)
 	}

@@ -20,6 +20,9 @@ type Options struct {
 	// Flags are the server flags that every run has, on top of those of StartFrom's server.
 	Flags []string
 	Axes  []Axis
+	// FlashSizes, if any, are a last axis: the bytes of flash, shared among the files of
+	// ext_path, or 0 for none. Settings are ranked only against others with as much.
+	FlashSizes []int64
 	// Speeds, if any, replace Replay.Speed: the whole grid is played at each. Settings
 	// are ranked only against others at the same speed.
 	Speeds []float64
@@ -39,7 +42,7 @@ func Run(ctx context.Context, source replay.Source, options Options) (*results.S
 	if err != nil {
 		return nil, err
 	}
-	points, err := expand(options.StartFrom, slices.Concat(options.Kept, options.Flags), options.Axes, len(options.Seeds)*len(speeds))
+	points, err := expand(options, len(options.Seeds)*len(speeds))
 	if err != nil {
 		return nil, err
 	}
@@ -101,12 +104,17 @@ func play(ctx context.Context, b *batch.Batch, points []point, speeds []float64)
 		results.NumberRepeatedLabels(ranking)
 		results.Rank(ranking)
 		baseline := contests[i].Baseline
-		group := results.Group{MemoryBytes: baseline.MemoryBytes(), Release: baseline.Release(), Speed: contests[i].Speed, Ranking: ranking}
+		group := results.Group{
+			MemoryBytes: baseline.MemoryBytes(), FlashBytes: baseline.FlashBytes(), Release: baseline.Release(), Speed: contests[i].Speed, Ranking: ranking,
+		}
 		group.Recommendation = recommendIn(group, b.Caveat(), trial.Sample)
 		sweep.Groups = append(sweep.Groups, group)
 	}
-	// The curves say what goes wrong under the heavier loads.
-	diagnosed := slices.DeleteFunc(slices.Clone(sweep.Groups), func(g results.Group) bool { return load != nil && g.Speed != slices.Min(speeds) })
+	sweep.Tiers = tiersOf(sweep.Groups, b.Caveat(), trial.Sample)
+	// The curves and the tiers say what goes wrong at the other loads and sizes.
+	diagnosed := slices.DeleteFunc(slices.Clone(sweep.Groups), func(g results.Group) bool {
+		return load != nil && g.Speed != slices.Min(speeds) || sweep.Tiers != nil && !isAnswerOf(sweep.Tiers, g)
+	})
 	sweep.Diagnoses = append(sweepDiagnoses(diagnosed), whyNoKnee(trial, speeds)...)
 	return sweep, nil
 }
@@ -118,7 +126,7 @@ func runsOf(b *batch.Batch, points []point, speeds []float64) (runs []results.Sw
 		for _, trial.Speed = range speeds {
 			for _, made := range b.Runs(trial, p.config) {
 				run := results.SweepRun{Summary: *made.Summary, Dir: made.Dir}
-				run.Flags = append(append([]string{}, p.inherited...), p.words[len(b.Kept):]...)
+				run.Flags = append([]string{}, p.flags...)
 				runs = append(runs, run)
 			}
 		}

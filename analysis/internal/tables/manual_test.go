@@ -30,14 +30,13 @@ func reference() string {
 	shared := sharedRows()
 	text.WriteString("\n## Shared columns\n" + columnHeader + strings.Join(shared, "") + "\n## Tables\n")
 	for _, table := range All {
-		var names, own []string
+		var rows, own []string
 		for _, c := range table.Columns {
-			if row := manualRow(c); slices.Contains(shared, row) {
-				names = append(names, "`"+c.Name+"`")
-			} else {
-				own = append(own, row)
+			if rows = append(rows, manualRow(c)); !slices.Contains(shared, manualRow(c)) {
+				own = append(own, manualRow(c))
 			}
 		}
+		names := stretchesOf(shared, rows)
 		fmt.Fprintf(&text, "\n### %s\n\n%s\n", table.File(), table.Doc)
 		if len(names) > 0 {
 			fmt.Fprintf(&text, "\n[Shared](#shared-columns): %s.\n", strings.Join(names, ", "))
@@ -47,6 +46,23 @@ func reference() string {
 		}
 	}
 	return text.String()
+}
+
+// stretchesOf names the shared rows that a table has, and neighbours by their first and last.
+func stretchesOf(shared, rows []string) (names []string) {
+	name := func(at int) string { return strings.Fields(shared[at])[1] }
+	for first := 0; first < len(shared); first++ {
+		end := first
+		for end < len(shared) && slices.Contains(rows, shared[end]) {
+			end++
+		}
+		if end-first > 2 {
+			names, first = append(names, name(first)+" to "+name(end-1)), end-1
+		} else if end > first {
+			names = append(names, name(first))
+		}
+	}
+	return names
 }
 
 // sharedRows describes the columns that are alike in several tables.

@@ -52,6 +52,10 @@ func Run(ctx context.Context, source replay.Source, options Options) (*results.T
 	if err != nil {
 		return nil, err
 	}
+	if given.FlashBytes() > 0 {
+		return nil, errors.New("tune fits classes to whole items in RAM, and with ext_path most of them are on flash behind a small header; " +
+			"compare classes with sweep, which replays flash: slablab sweep TRACE -f 1.1,1.25 and your other flags")
+	}
 	b, err := batch.Open(ctx, source, options.BatchOptions, nil, store.TuningFile)
 	if err != nil {
 		return nil, err

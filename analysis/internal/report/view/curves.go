@@ -46,6 +46,11 @@ func AgainstMemory(points []Point, levels ...chart.Level) []Figure {
 	return curves(points, chart.Axis{Label: "Memory (-m, log scale)", Unit: chart.Bytes, Log: true}, "Miss ratio against memory", levels)
 }
 
+// AgainstCapacity plots miss ratio against RAM and flash together, given in bytes.
+func AgainstCapacity(points []Point, levels ...chart.Level) []Figure {
+	return curves(points, chart.Axis{Label: "RAM plus flash (log scale)", Unit: chart.Bytes, Log: true}, "Miss ratio against capacity", levels)
+}
+
 func curves(points []Point, x chart.Axis, title string, levels []chart.Level) []Figure {
 	groups := groupByCurve(points)
 	if !slices.ContainsFunc(groups, func(g []Point) bool { return g[0].X != g[len(g)-1].X }) {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/bits"
+	"slices"
 
 	"github.com/slablab/slablab/analysis/internal/report/chart"
 )
@@ -34,10 +35,14 @@ func (r Runs) evictions() Section {
 			}
 		}
 	}
+	var onFlash string
+	if slices.ContainsFunc(r.all, func(run *Run) bool { return run.Summary.FlashLimitBytes > 0 }) {
+		onFlash = " Items that went with a flash page are not here."
+	}
 	return Section{
 		Nav: "Evictions", Title: "Why items left, and how old they were",
 		Lead: "Every item that left has one cause. Its age is the time since it was last used. " +
-			"Evicting old items is a cache doing its job; evicting young ones costs hits.",
+			"Evicting old items is a cache doing its job; evicting young ones costs hits." + onFlash,
 		Figures: append(r.each(r.causeFigure), r.each(ageFigure)...),
 		Tables:  []Table{table},
 	}

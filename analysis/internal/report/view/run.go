@@ -105,13 +105,17 @@ func loadTimeline(run *Run, clock clock) error {
 		row.Requests += s.Requests
 		row.GetHits += s.GetHits
 		row.GetMisses += s.GetMisses
+		row.FlashReads += s.FlashReads
+		row.FlashMisses += s.FlashMisses
+		row.FlashWrittenBytes += s.FlashWrittenBytes
+		row.FlashRescuedBytes += s.FlashRescuedBytes
 		*s = step{Totals: row.Totals, interval: row.Interval, active: true}
 	})
 	for i := range run.steps {
 		s := &run.steps[i]
 		if s.seconds = clock.overlap(whole, i); !s.active && i > 0 {
 			s.Totals = run.steps[i-1].Totals
-			s.Counts = tables.Counts{}
+			s.Counts, s.Flash = tables.Counts{}, tables.Flash{FlashUsedBytes: s.FlashUsedBytes, FlashLimitBytes: s.FlashLimitBytes}
 		}
 	}
 	return err

@@ -12,7 +12,7 @@ func (r Runs) Sections() []Section {
 	if len(r.all) == 0 {
 		return nil
 	}
-	sections := []Section{r.misses(), r.memory(), r.sizes(), r.pages(), r.evictions()}
+	sections := slices.Concat([]Section{r.misses()}, r.flash(), []Section{r.memory(), r.sizes(), r.pages(), r.evictions()})
 	if slices.ContainsFunc(r.all, func(run *Run) bool { return !run.Direct }) {
 		sections = append(sections, r.latency())
 	}

@@ -32,12 +32,16 @@ func (s Screen) Sweep(sweep *analysis.Sweep, reportPath string) {
 	if ranked {
 		s.rankings(groups, oneRelease)
 	}
+	if sweep.Tiers != nil {
+		s.tiers(sweep.Tiers)
+	}
 	if sweep.Load != nil {
 		s.load(sweep.Load)
 	}
 	s.diagnoses(diagnoses)
 	for _, group := range groups {
-		if ranked && (len(answers) == 0 || len(group.Ranking) > 1) {
+		// Beside an answer, a group speaks only if it would change something.
+		if baseline, _ := baselineIn(group.Ranking); len(answers) == 0 || ranked && (group.Recommendation.BeatsDefaults || baseline.Risk != "") {
 			s.paragraph(group.Recommendation.Sentence)
 			s.command(group.Recommendation.CommandLine)
 		}
@@ -60,15 +64,12 @@ func sweptTraceLine(runs []analysis.SweepRun) string {
 func (s Screen) rankings(groups []analysis.Group, oneRelease bool) {
 	ranking := newRanking(groups[0].Ranking)
 	for i, group := range groups {
-		if i > 0 && len(group.Ranking) > 1 {
+		if i > 0 && len(group.Ranking)+len(groups[i-1].Ranking) > 2 {
 			ranking.add()
 		}
-		place := place{memory: count(group.MemoryBytes >> 20)}
+		place := placeOf(group)
 		if !oneRelease {
 			place.release = group.Release
-		}
-		if group.Speed != 0 {
-			place.speed = fmt.Sprintf("%g", group.Speed)
 		}
 		baseline, _ := baselineIn(group.Ranking)
 		for _, setting := range group.Ranking {
@@ -120,12 +121,24 @@ type ranking struct {
 }
 
 // place is what the settings of a group share. Its empty parts are not shown.
-type place struct{ memory, release, speed string }
+type place struct{ memory, flash, release, speed string }
+
+// placeOf leaves out the release.
+func placeOf(group analysis.Group) place {
+	at := place{memory: count(group.MemoryBytes >> 20)}
+	if group.FlashBytes != 0 {
+		at.flash = amount(group.FlashBytes)
+	}
+	if group.Speed != 0 {
+		at.speed = fmt.Sprintf("%g", group.Speed)
+	}
+	return at
+}
 
 func newRanking(settings []analysis.Setting) *ranking {
-	r := &ranking{table: table{align: "rlrrlrrrrrrrr"}}
+	r := &ranking{table: table{align: "rrlrrlrrrrrrrrr"}}
 	_, baseline := baselineIn(settings)
-	r.add("-m", "release", "speed", "rank", "setting", "miss ratio", "range", "spread", "vs "+baseline, "same pages", "evictions", "wasted", "modelled p99")
+	r.add("-m", "flash", "release", "speed", "rank", "setting", "miss ratio", "range", "spread", "vs "+baseline, "same pages", "evictions", "wasted", "DWPD", "modelled p99")
 	return r
 }
 
@@ -139,7 +152,7 @@ func (r *ranking) mark(sign, note string) string {
 
 func (r *ranking) addSetting(at place, s, baseline analysis.Setting) {
 	rank, label, ratio := count(s.Rank), s.Label, percent(s.MissRatio.Mean)
-	var spread, change, fairChange, evictions, p99 string
+	var spread, change, fairChange, evictions string
 	if s.Tie {
 		rank = r.mark("=", "a tie: the difference is inside the spread from run to run") + rank
 	}
@@ -164,12 +177,18 @@ func (r *ranking) addSetting(at place, s, baseline analysis.Setting) {
 		r.mark("same pages:", "the change if both hold as many, since a class takes its first page even beyond -m")
 		fairChange = points(s.FairChange(baseline))
 	}
-	if s.P99Nanos > 0 {
-		if p99 = latency(s.P99Nanos); s.LatencyModel.Caution() != "" {
-			r.mark("modelled p99:", string(s.LatencyModel)+"; see slablab calibrate and --latency-profile")
-		}
+	r.add(at.memory, at.flash, at.release, at.speed, rank, label, ratio, between(s.MissRatioRange), spread, change, fairChange, evictions,
+		mebibytes(s.WastedBytes), r.wear(s.Flash), r.p99(s))
+}
+
+func (r *ranking) p99(s analysis.Setting) string {
+	if s.P99Nanos == 0 {
+		return ""
 	}
-	r.add(at.memory, at.release, at.speed, rank, label, ratio, between(s.MissRatioRange), spread, change, fairChange, evictions, mebibytes(s.WastedBytes), p99)
+	if s.LatencyModel.Caution() != "" {
+		r.mark("modelled p99:", string(s.LatencyModel)+"; see slablab calibrate and --latency-profile")
+	}
+	return latency(s.P99Nanos)
 }
 
 func (r *ranking) show(s Screen) {

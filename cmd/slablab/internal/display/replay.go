@@ -30,6 +30,7 @@ func (s Screen) Replay(run *analysis.Summary, outDir string) {
 	facts.addRecorded(run.RecordedMissRatio, run.BeganCold())
 	facts.add("Evictions", departureLine(run))
 	facts.add("Items", fmt.Sprintf("%s at the end, in %s", count(run.CurrItems), counted(run.TotalPages, "page")))
+	facts.addFlash(run)
 	if l := run.Latency; !run.Direct && l.MaxNanos > 0 {
 		facts.add("Latency", fmt.Sprintf("%s: p50 %s, p90 %s, p99 %s, p99.9 %s",
 			l.Model.Label(), latency(l.P50Nanos), latency(l.P90Nanos), latency(l.P99Nanos), latency(l.P999Nanos)))
