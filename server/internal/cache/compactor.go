@@ -167,18 +167,17 @@ func (w *compactor) rescue(found flash.Record) bool {
 		w.counts.CompactSkipped++
 		return true
 	}
-	old := c.recordFor(header)
-	value, moved := w.scan.Value(old, header.FullValueBytes()), old
+	record := c.recordFor(header)
+	value := w.scan.Value(record, header.FullValueBytes())
 	if value == nil {
 		w.counts.CompactLost++
 		return true
 	}
-	if !w.store.Append(bucket, &moved, value) {
+	if !w.store.Move(bucket, &record, value) {
 		return false
 	}
-	setFlashLocation(header, moved.Location)
-	w.store.Delete(old)
-	w.countRescue(bucket, moved.Bytes)
+	setFlashLocation(header, record.Location)
+	w.countRescue(bucket, record.Bytes)
 	return true
 }
 

@@ -135,6 +135,22 @@ func (c *Scan) Pass() { c.next = int64(c.current.Offset) + int64(c.current.Bytes
 // PassedBytes returns how far into the buffer the scan has got.
 func (c *Scan) PassedBytes() int64 { return c.next - int64(c.start.Offset) }
 
+// Move is Append for a record that is on flash already, and deletes the old one. Where
+// the bucket would have to evict a page, a page's last record frees its own instead.
+func (s *Store) Move(bucket int, r *Record, value [][]byte) bool {
+	old := *r
+	s.mu.Lock()
+	if p := s.pageAt(old.Location); p != nil && p.objects == 1 && s.buffers[bucket].page == nil && len(s.groupFor(bucket).free) == 0 {
+		s.close(p)
+	}
+	s.mu.Unlock()
+	moved := s.Append(bucket, r, value)
+	if moved {
+		s.Delete(old)
+	}
+	return moved
+}
+
 // Close frees a compacted page, with the records that were not rescued.
 func (s *Store) Close(start Location) {
 	s.mu.Lock()

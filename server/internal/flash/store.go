@@ -181,13 +181,18 @@ func (s *Store) review(p *page) {
 	}
 }
 
+// groupFor returns the group that a bucket's next page comes from.
+func (s *Store) groupFor(bucket int) *group {
+	if g := &s.groups[bucket]; len(g.free) > 0 {
+		return g
+	}
+	return &s.groups[settings.BucketDefault]
+}
+
 // openPage takes a free page for a bucket. If there is none it makes one for the
 // next attempt, and returns nil.
 func (s *Store) openPage(bucket int) *page {
-	g := &s.groups[bucket]
-	if len(g.free) == 0 {
-		g = &s.groups[settings.BucketDefault]
-	}
+	g := s.groupFor(bucket)
 	if len(g.free) == 0 {
 		s.evictOldest(bucket, settings.BucketDefault)
 		return nil

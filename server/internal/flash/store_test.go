@@ -112,3 +112,12 @@ func TestEachReleaseChoosesItsPage(t *testing.T) {
 		}
 	}
 }
+
+func TestALastRecordMovesWithoutAnEviction(t *testing.T) {
+	s := newElidingStore(t, false, "-o", "ext_path=f:4m", "--emulate", "1.6.45")
+	last := add(t, s, 0, 1000)
+	add(t, s, 0, testPageBytes)
+	if moved := s.Move(settings.BucketCompact, &last, nil); !moved || s.Stats().PageEvictions != 0 || s.Stats().ObjectsUsed != 2 {
+		t.Errorf("moved: %v, with %+v", moved, s.Stats())
+	}
+}
