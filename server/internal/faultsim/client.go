@@ -82,6 +82,9 @@ func (c *client) act() *client {
 		if len(c.unsent) > 0 && !bytes.HasSuffix(c.unsent[0], []byte("\r\n")) {
 			c.coverage["disconnects in mid-value"]++
 		}
+		if c.device != nil && len(c.unserved) > 0 && slices.ContainsFunc(c.device.held, isAwaited) {
+			c.coverage["disconnects during reads"]++
+		}
 		c.pipe.HangUp()
 		return c.newClient()
 	case n < 25 && !c.neverReads:
@@ -116,9 +119,14 @@ func (c *client) catchUp() {
 	c.pipe.Window = 0
 }
 
-// read checks what has arrived against what the model expects.
 func (c *client) read() {
-	c.received = append(c.received, c.pipe.Take()...)
+	if c.received = append(c.received, c.pipe.Take()...); c.history == nil {
+		c.check()
+	}
+}
+
+// check compares what has arrived with what the model expects.
+func (c *client) check() {
 	for len(c.expected) > 0 {
 		want := c.expected[0]
 		n := min(len(want.text), len(c.received))
@@ -169,6 +177,8 @@ func (c *client) request() {
 		value := noise[c.IntN(len(noise)-size):][:size]
 		op := pick(c.world, event.Set, event.Set, event.Set, event.Set, event.Add, event.Replace, event.Append, event.Prepend)
 		c.queueStore(request{op: op, key: key, value: value, flags: c.Uint32N(2), ttlSeconds: ttl, quiet: c.oneIn(5)})
+	case n < 180 && c.device != nil: // whether a counter is padded depends on the order of departures
+		c.queue(request{op: event.Get, key: key}, "get %s\r\n", key)
 	case n < 165:
 		c.queueStore(request{op: event.Set, key: counter, value: []byte(pick(c.world, "8", "98", "7  ")), ttlSeconds: ttl})
 	case n < 180:

@@ -33,6 +33,9 @@ type world struct {
 	rig  *testrig.Rig
 	// storage is nil in a run without restarts.
 	storage Storage
+	// device and history are nil in a run without flash.
+	device  *device
+	history *history
 	// startSeconds is when the present server started, since the first did.
 	startSeconds int64
 	flags        []string
@@ -50,12 +53,15 @@ type world struct {
 }
 
 // Run plays one seed, adds to coverage, and returns the first thing that was wrong.
-// Given a storage, it restarts the server now and then.
+// Given a storage, it restarts the server now and then. If not, it may add flash.
 func Run(seed uint64, coverage Coverage, storage Storage) (err error) {
 	w := &world{Rand: rand.New(rand.NewPCG(seed, 0)), seed: seed, storage: storage, coverage: coverage, starved: -1}
 	w.flags, w.elide = w.chooseFlags(), w.oneIn(2)
 	if storage != nil {
 		w.flags, w.elide = append(w.flags, "-e", storage.Path()), false
+	} else if w.oneIn(4) {
+		w.addFlash()
+		w.history = &history{lostNanos: map[string]int64{}}
 	}
 	if w.eviction = w.flags[slices.Index(w.flags, "--eviction")+1]; w.oneIn(8) {
 		w.eviction = "erratic"
@@ -82,6 +88,9 @@ func (w *world) start() (err error) {
 	w.rig, err = testrig.New(w.flags, func(rt *engine.Runtime) {
 		rt.ElideValues, rt.HashSeed, rt.Observers = w.elide, w.seed+uint64(w.startSeconds), []event.Observer{w}
 		rt.StartUnixNanos += w.startSeconds * int64(time.Second)
+		if w.device != nil {
+			rt.Device = w.device
+		}
 		if w.eviction == "erratic" {
 			rt.Evictor = func() policy.Evictor { return erratic{w.Rand} }
 		}
@@ -136,6 +145,8 @@ func (w *world) play() {
 			w.clients[i].requestBulk()
 		case n == 0 && w.storage != nil:
 			w.restart()
+		case n < 20 && w.device != nil:
+			w.device.finishOne()
 		case n < 500:
 			w.stepSome()
 		case n < 920:
@@ -170,9 +181,17 @@ func (w *world) stepSome() {
 }
 
 func (w *world) step(task int) {
+	h := w.history
+	if h != nil {
+		h.stepNanos = max(w.rig.NowNanos, h.stepNanos+1)
+		w.rig.NowNanos = h.stepNanos
+	}
 	w.rig.Run(task)
 	if w.rig.TaskName(task) == "clock" {
 		w.model.nowSeconds = w.startSeconds + w.rig.NowNanos/int64(time.Second)
+		if h != nil {
+			h.addTick(w.model.nowSeconds)
+		}
 	}
 }
 
@@ -186,6 +205,9 @@ func (w *world) administer() {
 		"cache_memlimit "+pick(w, "8", "9", "16"), "lru mode "+pick(w, "flat", "segmented"), "lru temp_ttl "+pick(w, "-1", "5"),
 		"lru_crawler crawl all", "lru_crawler metadump "+pick(w, "all", "hash"), "watch fetchers mutations evictions",
 		"slabs automove "+pick(w, "0", "1", "2"), "stats "+pick(w, "reset", "items", "sizes_enable", "cachedump 1 0"))
+	if w.device != nil && w.oneIn(5) {
+		command = pick(w, "stats extstore", "extstore max_frag "+pick(w, "0.1", "1"), "extstore item_age "+pick(w, "0", "5"), "extstore recache_rate 1")
+	}
 	p := w.rig.Dial()
 	p.Window = pick(w, 0, 100)
 	p.Send([]byte(command + "\r\n"))
@@ -201,7 +223,7 @@ func (w *world) audit() {
 	if err := w.rig.Audit(); err != nil {
 		w.failf("%w", err)
 	}
-	if missing := len(w.model.items) - int(stats.Items); missing < 0 || missing > w.model.mayBeGone() {
+	if missing := len(w.model.items) - int(stats.Items); w.device == nil && (missing < 0 || missing > w.model.mayBeGone()) {
 		w.failf("the server has %d items, but %d were stored and have not departed", stats.Items, len(w.model.items))
 	}
 	for _, class := range stats.Classes {
@@ -217,21 +239,8 @@ func (w *world) audit() {
 // windDown ends the faults. Every request must then be answered, every
 // connection must close with its client, and the mover must finish.
 func (w *world) windDown() {
-	w.starved, w.rig.AcceptErr = -1, nil
-	for _, p := range w.admins {
-		p.HangUp()
-	}
-	for _, c := range w.clients {
-		c.catchUp()
-	}
-	w.settle(20 * time.Millisecond)
-	for _, c := range w.clients {
-		c.read()
-		if !c.pipe.Closed && (len(c.unserved) > 0 || len(c.expected) > 0) {
-			w.failf("connection %d still waits for %d replies", c.pipe.Descriptor(), len(c.unserved)+len(c.expected))
-		}
-		c.pipe.HangUp()
-	}
+	history := w.history
+	w.finishClients()
 	var stats cache.Stats
 	w.settle(time.Millisecond)
 	w.rig.Stats(&stats)
@@ -249,10 +258,37 @@ func (w *world) windDown() {
 		}
 	}
 	w.audit()
+	if history != nil {
+		w.auditFlash(stats.Flash, history.flashMisses)
+	}
 	w.coverage["evictions by "+w.eviction] += int(stats.Evictions)
 	w.coverage["rescues under "+w.eviction] += int(stats.Mover.Rescues)
 	w.coverage["rescued pieces"] += int(stats.Mover.ChunkRescues)
 	w.coverage["busy slots"] += int(min(stats.Mover.BusyItems, 1))
+}
+
+func (w *world) finishClients() {
+	w.starved, w.rig.AcceptErr = -1, nil
+	if w.device != nil {
+		w.device.recover()
+	}
+	for _, p := range w.admins {
+		p.HangUp()
+	}
+	for _, c := range w.clients {
+		c.catchUp()
+	}
+	w.settle(20 * time.Millisecond)
+	if w.history != nil {
+		w.replayHistory()
+	}
+	for _, c := range w.clients {
+		c.read()
+		if !c.pipe.Closed && (len(c.unserved) > 0 || len(c.expected) > 0) {
+			w.failf("connection %d still waits for %d replies", c.pipe.Descriptor(), len(c.unserved)+len(c.expected))
+		}
+		c.pipe.HangUp()
+	}
 }
 
 // settle lets time pass with every task getting its steps.

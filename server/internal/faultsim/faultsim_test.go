@@ -36,6 +36,8 @@ func TestSeeds(t *testing.T) {
 		"hits", "evicted", "expired", "flushed", "page_move", "failed_store", "failed stores", "page moves",
 		"rescued pieces", "busy slots", "hash growth", "time jumps", "disconnects in mid-value", "clients that never read",
 		"restored items", "crashes",
+		"flash hits", "read errors", "write errors", "bad checksums", "short transfers", "lost writes", "full disks", "reordered transfers",
+		"disconnects during reads", "flash page evictions", "compaction rescues", "recaches", "reads without memory",
 	}
 	for _, eviction := range []string{"lru", "s3-fifo", "sieve", "erratic"} {
 		wanted = append(wanted, "evictions by "+eviction, "rescues under "+eviction)

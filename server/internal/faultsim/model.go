@@ -35,6 +35,8 @@ type entry struct {
 	flushes       int
 	// mayBeGone marks an item that was dead at a restart, which reports no departures.
 	mayBeGone bool
+	// storedNanos is kept only by a history.
+	storedNanos int64
 }
 
 // mayBeGone counts the items that the server need not have.
@@ -68,7 +70,11 @@ func (w *world) Observe(e *event.Event) {
 	case event.PageMove:
 		w.coverage["page moves"]++
 	case event.Departure:
-		w.depart(e)
+		if w.history != nil {
+			w.history.addDeparture(e)
+		} else {
+			w.depart(e)
+		}
 	default:
 		c := w.model.clientOf(e.Conn)
 		if c == nil || len(c.unserved) == 0 || c.unserved[0].key != string(e.Key) {
@@ -77,7 +83,9 @@ func (w *world) Observe(e *event.Event) {
 		}
 		r := c.unserved[0]
 		c.unserved = c.unserved[1:]
-		if reply := w.serve(r, e); !r.quiet {
+		if w.history != nil {
+			w.history.addRequest(c, r, e)
+		} else if reply := w.serve(r, e); !r.quiet {
 			c.expected = append(c.expected, reply)
 		}
 		w.model.taken = nil
