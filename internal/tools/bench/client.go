@@ -29,6 +29,7 @@ type workload struct {
 	minBytes, maxBytes int // of values; a key keeps its size
 	keysPerGet         int
 	overflows          bool // the keys do not all fit in the cache
+	readOnly           bool
 }
 
 func appendKey(out []byte, key int) []byte {
@@ -43,7 +44,7 @@ func (w workload) appendSet(out []byte, key int, suffix string) []byte {
 }
 
 func (w workload) appendRequest(out []byte, random *rand.Rand) []byte {
-	if random.IntN(getsPerSet+1) == 0 {
+	if !w.readOnly && random.IntN(getsPerSet+1) == 0 {
 		return w.appendSet(out, 1+random.IntN(w.keys), "")
 	}
 	out = append(out, "get"...)

@@ -40,6 +40,7 @@ var sections = []section{
 	{"serve", "Serving: keys per server CPU second", (*bench).throughput},
 	{"latency", "Serving: latency when every get hits", (*bench).latencyOfHits},
 	{"moving", "Serving: latency while evicting and moving pages", (*bench).latencyWhileMoving},
+	{"flash", "Serving: flash reads per server CPU second", (*bench).flashReads},
 	{"overhead", "Serving: the cost of options, in keys per server CPU second", (*bench).overhead},
 	{"memory", "Serving: resident memory", (*bench).memory},
 }

@@ -17,7 +17,9 @@ var (
 // is healthy, fails in every way that a disk can.
 type device struct {
 	*world
-	held    []*flash.Transfer
+	held []*flash.Transfer
+	// stuck are reads that end only with the run, long after their pages.
+	stuck   []*flash.Transfer
 	healthy bool
 	// prompt ends every transfer at once, and without a fault.
 	prompt bool
@@ -46,9 +48,12 @@ func (w *world) addFlash() {
 // Submit implements flash.Device.
 func (d *device) Submit(transfers []*flash.Transfer) {
 	for _, t := range transfers {
-		if d.prompt || d.oneIn(3) || t.Write && d.oneIn(2) {
+		switch {
+		case d.prompt || d.oneIn(3) || t.Write && d.oneIn(2):
 			d.finish(t)
-		} else {
+		case isAwaited(t) && d.oneIn(10):
+			d.stuck = append(d.stuck, t)
+		default:
 			d.held = append(d.held, t)
 		}
 	}
@@ -68,7 +73,8 @@ func (d *device) finishOne() {
 }
 
 func (d *device) recover() {
-	for d.prompt = true; len(d.held) > 0; {
+	d.prompt, d.held = true, append(d.held, d.stuck...)
+	for len(d.held) > 0 {
 		d.finishOne()
 	}
 }
