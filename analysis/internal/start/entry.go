@@ -46,7 +46,7 @@ const (
 func (e *entry) has(m marks) bool { return e.marks&m != 0 }
 
 func (c *Cache) resident(e *entry) server.Resident {
-	r := server.Resident{Key: c.keys.get(e.key), ValueBytes: int(e.valueBytes), TTLSeconds: e.ttlSeconds, Fetched: e.has(fetched)}
+	r := server.Resident{Key: c.keys.get(e.key), ValueBytes: int(e.valueBytes), TTLSeconds: e.ttlSeconds, Fetched: e.has(fetched), FlashOffset: e.flashOffset}
 	if e.has(hasFlags) {
 		r.ClientFlags = 1
 	}

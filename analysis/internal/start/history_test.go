@@ -49,13 +49,21 @@ type history struct {
 func newHistory(t *testing.T, config server.Config) *history {
 	h := new(history)
 	h.server = must(server.New(config, server.Runtime{
-		Memory: offheap.Memory{}, Listener: listener{h}, StartUnixNanos: 1e18, ElideValues: true,
+		Memory: offheap.Memory{}, Listener: listener{h}, Device: instantDevice{}, StartUnixNanos: 1e18, ElideValues: true,
 		Wake: func(task int) { h.due[task] = 0 },
 	}))
 	t.Cleanup(h.server.Close)
 	h.due = make([]int64, h.server.Tasks())
 	h.run()
 	return h
+}
+
+type instantDevice struct{}
+
+func (instantDevice) Submit(transfers []*server.Transfer) {
+	for _, t := range transfers {
+		t.Done(t.Bytes, nil)
+	}
 }
 
 type listener struct{ h *history }
@@ -116,7 +124,7 @@ func (h *history) play(rows []traces.Request) float64 {
 	for _, row := range rows {
 		h.nowNanos = row.TimeNanos
 		if row.Op == traces.Get {
-			h.in.WriteString("mg " + string(row.Key) + "\r\n")
+			h.in.WriteString("mg " + string(row.Key) + " v\r\n")
 			if reads++; h.send() != "EN\r\n" {
 				continue
 			}
