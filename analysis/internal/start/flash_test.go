@@ -10,15 +10,15 @@ import (
 )
 
 func TestAStartWithFlashMissesAsItsServerDoes(t *testing.T) {
-	const before, during = 100_000, 20_000
+	const before, during = 100_000, 10_000
 	workload := must(traces.Preset("lognormal"))
-	workload.Requests, workload.Rate, workload.Keys, workload.Zipf = before+during, 1000, 100_000, 0.8
+	workload.Requests, workload.Rate, workload.Keys, workload.Zipf = before+during, 1000, 200_000, 0.8
 	workload.Sizes, workload.Mix = "100,3000@3", "get@9,set@1"
 	rows := generate(workload)
 	for _, release := range []string{"1.6.18", "1.6.45"} {
 		t.Run(release, func(t *testing.T) {
 			t.Parallel()
-			flags := "--emulate " + release + " -m 24 -o ext_page_size=4,ext_wbuf_size=2,ext_path=f:80m"
+			flags := "--emulate " + release + " -m 24 -o ext_page_size=4,ext_wbuf_size=2,ext_path=f:48m"
 			source, window := config(flags), rows[before:]
 			real := newHistory(t, source)
 			real.play(rows[:before])
@@ -36,7 +36,7 @@ func TestAStartWithFlashMissesAsItsServerDoes(t *testing.T) {
 			}
 			for other, accepted := range map[string]bool{
 				flags + ",ext_item_size=100 -t 8": true, "-m 1048576": true,
-				flags + " -m 48": false, flags + " -f 2": false, "-m 24": false, strings.Replace(flags, "80m", "1g", 1): false,
+				flags + " -m 48": false, flags + " -f 2": false, "-m 24": false, strings.Replace(flags, "48m", "1g", 1): false,
 			} {
 				if err := cache.Check(config(other)); (err == nil) != accepted {
 					t.Errorf("%s gave %v", other, err)

@@ -26,7 +26,8 @@ const (
 	deletion
 	increment
 	touch
-	failure // it changed nothing: an add that found the key, or a delete or the like that did not
+	lostRead // it found a header whose value had gone from flash, which is a miss to the client
+	failure  // it changed nothing: an add that found the key, or a delete or the like that did not
 	roles
 )
 

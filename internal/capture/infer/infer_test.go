@@ -42,6 +42,7 @@ func TestOneKeysHistory(t *testing.T) {
 		{"a counter", item(1, 0, 0, true), item(3, 2, 0, true), "10 10", remote.Stats{"incr_hits": "2"}, "incr, incr"},
 		{"an add that failed", item(1, 0, 0, true), item(1, 0, 0, true), "10", remote.Stats{"cmd_set": "1"}, "add 10"},
 		{"a lost store", nil, item(2, 0, 0, true), "10", remote.Stats{"get_hits": "1"}, "set 10, get 10"},
+		{"a value lost from flash", nil, item(2, 2, 0, false), "10 -", remote.Stats{"get_hits": "1", "miss_from_extstore": "1", "cmd_set": "1"}, "get, set 10"},
 		{"counters that were reset", nil, item(2, 2, 0, true), "- - 10", remote.Stats{}, "get, set 10, get 10"},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -4,7 +4,7 @@ import "math"
 
 // plan lists the quotas in the order in which they are settled.
 func (m *model) plan() []*quota {
-	surplusHits := func() float64 { return m.tally.found[read] - m.logged("get_hits") }
+	surplusHits := func() float64 { return m.tally.found[read] + m.tally.found[lostRead] - m.logged("get_hits") }
 	surplusMisses := func() float64 { return m.tally.missed[read] - m.logged("get_misses") }
 	storesLeft := func() float64 {
 		return m.logged("cmd_set") - m.logged("cas_misses") - m.tally.missed[store] - m.tally.found[store]
@@ -13,6 +13,7 @@ func (m *model) plan() []*quota {
 	touchesLeft := func() float64 { return m.logged("touch_hits") - m.tally.found[touch] }
 	return []*quota{
 		{role: store, among: &m.tally.missed, odds: m.refillOdds, want: func() float64 { return min(surplusMisses()-otherMisses, storesLeft(), m.newItems()) }},
+		{role: lostRead, among: &m.tally.found, odds: lostReadOdds, want: func() float64 { return m.logged("miss_from_extstore") }},
 		{role: deletion, among: &m.tally.found, odds: m.deleteOdds, want: func() float64 { return m.logged("delete_hits") }},
 		{role: increment, among: &m.tally.found, odds: counterOdds, want: func() float64 { return min(m.logged("incr_hits", "decr_hits"), surplusHits()) }},
 		{role: store, among: &m.tally.found, odds: m.overwriteOdds, want: func() float64 { return min(surplusHits()-touchesLeft(), storesLeft()-m.failedStores()) }},
@@ -42,7 +43,7 @@ func (m *model) newItems() float64 {
 	if m.End.General["curr_items"] == "" || m.rise("slabs_moved", "slab_reassign_running", "store_too_large", "store_no_memory") != 0 {
 		return math.Inf(1)
 	}
-	return m.logged("curr_items", "evictions", "reclaimed", "crawler_reclaimed", "get_expired", "get_flushed", "delete_hits")
+	return m.logged("curr_items", "evictions", "reclaimed", "crawler_reclaimed", "get_expired", "get_flushed", "delete_hits", "miss_from_extstore")
 }
 
 func seconds(nanos int64) float64 { return float64(max(nanos, 0)) / float64(second) }
@@ -65,6 +66,19 @@ func (m *model) refillOdds(h *history, odds []float64) {
 			odds[i], l.certain = prior*prior*400/lost, true
 		} else {
 			odds[i] = prior * m.vanishing(h, l.nanos, next)
+		}
+	}
+}
+
+// lostReadOdds is for a lookup that found an item which was then gone. A refill soon after favours it.
+func lostReadOdds(h *history, odds []float64) {
+	for i := range h.lookups {
+		l, next := &h.lookups[i], h.next(i)
+		if !l.found() || next.state == Present || next.state == Dead {
+			continue
+		}
+		if odds[i] = 1; i+1 < len(h.lookups) && h.lookups[i+1].role == store {
+			odds[i] += 1000 / (1 + math.Pow(10*seconds(next.nanos-l.nanos), 2))
 		}
 	}
 }

@@ -52,6 +52,8 @@ func (m *model) describe(h *history, i int, v *verdict, guessedSize *uint32, key
 			v.size = *guessedSize
 		}
 		v.op, v.flags, v.ttl = traces.Set, h.flags, m.ttlOf(h, i, keyTTL)
+	case l.role == lostRead:
+		v.op, v.outcome = traces.Get, traces.Miss
 	case l.role == touch:
 		v.op, v.ttl = traces.Touch, m.ttlOf(h, i, keyTTL)
 	case l.role == increment:
@@ -71,7 +73,7 @@ func (m *model) describe(h *history, i int, v *verdict, guessedSize *uint32, key
 func (m *model) summarize(h *history, l *lookup, guessedSize bool) {
 	s := &m.summary
 	switch {
-	case !m.inWindow(l):
+	case !m.inWindow(l), l.role == lostRead:
 	case l.role == deletion:
 		s.Deletes++
 	case l.role != store:
@@ -100,7 +102,8 @@ func (m *model) addLostStores(h *history) {
 		beside.role, beside.place, beside.state = store, p, Absent
 		whole = append(whole, beside)
 	}
-	if first := h.lookups[0]; first.found() && first.role != store && h.opening.state != unknown {
+	// A dump may leave out a header whose value is gone.
+	if first := h.lookups[0]; first.found() && first.role != store && first.role != lostRead && h.opening.state != unknown {
 		overdue := h.opening.expiry != 0 && first.nanos > m.nanosAt(h.opening.expiry)+clockSlack
 		if h.opening.state == Absent || overdue {
 			lost(first, before)
