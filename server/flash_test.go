@@ -262,6 +262,19 @@ func TestHeadersSurviveAPageMove(t *testing.T) {
 	r.expect(r.pipe, "get a c\r\n", flashHit("a")+flashHit("c")+"END\r\n")
 }
 
+func TestReadsOfFlashDoNotAllocate(t *testing.T) {
+	const reads = 200
+	r := newRig(t, eagerFlash)
+	f := flashRig{rig: r, pipe: r.Dial()}
+	f.set("a", flashValue("a"))
+	f.sendBuffer("filler")
+	request := "get" + strings.Repeat(" a", reads) + "\r\n"
+	// The pipe's own growth takes a few.
+	if count := testing.AllocsPerRun(5, func() { r.ask(f.pipe, request) }); count > reads/4 || r.flashStats().Gets != 6*reads {
+		t.Errorf("%v allocations for %d reads, of %d in all", count, reads, r.flashStats().Gets)
+	}
+}
+
 func TestDoReadsFlashAtOnce(t *testing.T) {
 	r := newFlashRig(t, "")
 	r.Device.Holding = true

@@ -26,31 +26,40 @@ func TestWorkersAndTasksInParallel(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		var workers, tasks sync.WaitGroup
-		var stop atomic.Bool
-		rigs := make([]*rig, 3)
-		for i := range rigs {
-			rigs[i] = &rig{Session: c.NewSession(i), t: t, c: c}
-		}
+		var steps []func(int64) int64
 		for task := range Task(Tasks) {
-			tasks.Go(func() {
-				for now := int64(0); !stop.Load(); now += millisecond {
-					c.Step(task, now)
-					runtime.Gosched()
-				}
-			})
+			steps = append(steps, func(now int64) int64 { return c.Step(task, now) })
 		}
-		for i, r := range rigs {
-			workers.Go(func() { r.churn(rand.New(rand.NewPCG(uint64(i), 0))) })
-		}
-		workers.Wait()
-		stop.Store(true)
-		tasks.Wait()
+		inParallel(t, c, steps, millisecond, (*rig).churn)
 		if err := c.Audit(true); err != nil {
 			t.Errorf("%s: %v", flags, err)
 		}
 		c.Close()
 	}
+}
+
+// inParallel runs three workers to their ends, while each step runs over and over.
+func inParallel(t *testing.T, c *Cache, steps []func(int64) int64, stepNanos int64, work func(*rig, *rand.Rand)) {
+	var workers, tasks sync.WaitGroup
+	var stop atomic.Bool
+	rigs := make([]*rig, 3)
+	for i := range rigs {
+		rigs[i] = &rig{Session: c.NewSession(i), t: t, c: c}
+	}
+	for _, step := range steps {
+		tasks.Go(func() {
+			for now := int64(0); !stop.Load(); now += stepNanos {
+				step(now)
+				runtime.Gosched()
+			}
+		})
+	}
+	for i, r := range rigs {
+		workers.Go(func() { work(r, rand.New(rand.NewPCG(uint64(i), 0))) })
+	}
+	workers.Wait()
+	stop.Store(true)
+	tasks.Wait()
 }
 
 // churn works until enough requests have been made and enough pages have moved.

@@ -6,7 +6,6 @@ import (
 	"runtime"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 
 	"github.com/slablab/slablab/server/internal/event"
@@ -61,24 +60,8 @@ func TestFlashInParallel(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		var workers, tasks sync.WaitGroup
-		var stop atomic.Bool
-		rigs := []*rig{{Session: c.NewSession(0), t: t, c: c}, {Session: c.NewSession(1), t: t, c: c}}
 		others := func(now int64) int64 { c.Step(Maintainer, now); return c.Step(Mover, now) }
-		for _, step := range []func(int64) int64{c.StepWriter, c.StepCompactor, others} {
-			tasks.Go(func() {
-				for now := int64(0); !stop.Load(); now += 10 * millisecond {
-					step(now)
-					runtime.Gosched()
-				}
-			})
-		}
-		for i, r := range rigs {
-			workers.Go(func() { r.churnFlash(rand.New(rand.NewPCG(uint64(i), 0))) })
-		}
-		workers.Wait()
-		stop.Store(true)
-		tasks.Wait()
+		inParallel(t, c, []func(int64) int64{c.StepWriter, c.StepCompactor, others}, 10*millisecond, (*rig).churnFlash)
 		device.transfers.Wait()
 		if err := c.Audit(true); err != nil || c.flash.store.Stats().BadChecksums > 0 {
 			t.Errorf("%s: %v, %+v", flags, err, c.flash.store.Stats())
