@@ -6,6 +6,7 @@ import (
 
 	"github.com/slablab/slablab/analysis/internal/phrase"
 	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/internal/base/figure"
 )
 
 const (
@@ -64,7 +65,7 @@ func (e Evidence) flashNeverFilled() *results.Diagnosis {
 	return &results.Diagnosis{
 		Kind: kindFlashNeverFilled, Warning: true, Title: "Flash never filled",
 		Detail: fmt.Sprintf("It holds %s of %s and evicted nothing, so more flash cannot help here. Once it is full, compaction adds to the writes.",
-			phrase.Amount(e.FlashUsedBytes), phrase.Amount(e.FlashLimitBytes)),
+			figure.Amount(e.FlashUsedBytes), figure.Amount(e.FlashLimitBytes)),
 		Advice: "Use a longer trace or less flash.",
 	}
 }
@@ -83,8 +84,8 @@ func (e Evidence) headersCrowdRAM() *results.Diagnosis {
 	return &results.Diagnosis{
 		Kind: kindHeaders, Warning: true, Title: "The headers of items on flash crowd RAM",
 		Detail: fmt.Sprintf("%s take %s of its %s. Their classes evicted %s, and an evicted header loses its value. Flash holds %s of %s.",
-			phrase.Plural(headers, "header"), phrase.Amount(bytes), phrase.Amount(e.LimitMaxbytes), phrase.Plural(evictions, "item"),
-			phrase.Amount(e.FlashUsedBytes), phrase.Amount(e.FlashLimitBytes)),
+			phrase.Plural(headers, "header"), figure.Amount(bytes), figure.Amount(e.LimitMaxbytes), phrase.Plural(evictions, "item"),
+			figure.Amount(e.FlashUsedBytes), figure.Amount(e.FlashLimitBytes)),
 		Advice: "Raise -m: more flash will not help.",
 	}
 }
@@ -108,9 +109,9 @@ func (e Evidence) heavyWear() *results.Diagnosis {
 	}
 	perDay := e.FlashUse().BytesPerDay
 	d := &results.Diagnosis{
-		Kind: kindWear, Warning: true, Title: fmt.Sprintf("Heavy wear: %s drive writes per day", phrase.Figure(e.DriveWritesPerDay)),
+		Kind: kindWear, Warning: true, Title: fmt.Sprintf("Heavy wear: %s drive writes per day", figure.Number(e.DriveWritesPerDay)),
 		Detail: fmt.Sprintf("At this rate flash takes %s a day. A drive that is rated for %d writes a day must hold %s to bear that, however small the file.",
-			phrase.Amount(perDay), ratedWrites, phrase.Amount(perDay/ratedWrites)),
+			figure.Amount(perDay), ratedWrites, figure.Amount(perDay/ratedWrites)),
 		Advice: "More RAM, or a higher ext_item_size, sends less to flash.",
 	}
 	if e.WriteAmplification >= 1.25 {

@@ -4,11 +4,12 @@ package phrase
 import (
 	"fmt"
 	"math"
-	"strconv"
 	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/dustin/go-humanize/english"
+
+	"github.com/slablab/slablab/internal/base/figure"
 )
 
 // Comma marks the thousands.
@@ -63,40 +64,5 @@ func Between(low, high float64) string { return fmt.Sprintf("%.2f to %s", low*10
 
 // Rate words requests a second, to three digits.
 func Rate(perSecond float64) string {
-	return humanize.Commaf(Rounded(perSecond, 3)) + " requests a second"
-}
-
-// Rounded keeps that many digits of a value.
-func Rounded(value float64, digits int) float64 {
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(value, 'g', digits, 64), 64) // cannot fail on its own output
-	return rounded
-}
-
-// Latency words nanoseconds.
-func Latency(nanos int64) string {
-	switch n := float64(nanos); {
-	case n < 999_500:
-		return fmt.Sprintf("%.0f µs", n/1e3)
-	case n < 1e9:
-		return fmt.Sprintf("%.1f ms", n/1e6)
-	default:
-		return fmt.Sprintf("%.1f s", n/1e9)
-	}
-}
-
-// Amount words bytes to three digits, for sizes that may reach terabytes.
-func Amount(bytes int64) string {
-	value, prefix := float64(bytes), 0
-	for ; value >= 1024; value /= 1024 {
-		prefix++
-	}
-	return Figure(value) + " " + []string{"B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"}[prefix]
-}
-
-// Figure words a number that is not negative to three digits, or all those before its point.
-func Figure(value float64) string {
-	if value >= 100 {
-		return Comma(int64(math.Round(value)))
-	}
-	return strconv.FormatFloat(Rounded(value, 3), 'f', -1, 64)
+	return humanize.Commaf(figure.Rounded(perSecond, 3)) + " requests a second"
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/slablab/slablab/analysis/internal/report/chart"
 	"github.com/slablab/slablab/analysis/internal/report/view"
 	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/internal/base/figure"
 )
 
 func flashTiles(use *results.FlashUse) []view.Tile {
@@ -22,7 +23,7 @@ func wearText(use *results.FlashUse) string {
 	if use == nil {
 		return chart.NoValue
 	}
-	return phrase.Figure(use.DriveWritesPerDay)
+	return figure.Number(use.DriveWritesPerDay)
 }
 
 func amplificationText(use *results.FlashUse) string {

@@ -11,6 +11,7 @@ import (
 	"github.com/slablab/slablab/analysis/internal/batch"
 	"github.com/slablab/slablab/analysis/internal/phrase"
 	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/internal/base/figure"
 	"github.com/slablab/slablab/internal/base/knee"
 )
 
@@ -103,7 +104,7 @@ func narrowKnees(ctx context.Context, b *batch.Batch, curves []results.LoadCurve
 	middles := make([]float64, len(curves))
 	for i := range curves {
 		if k := curves[i].Knee; k.Status == results.KneeFound && k.AboveSpeed > kneeSpan*k.BelowSpeed {
-			middles[i] = phrase.Rounded(math.Sqrt(k.BelowSpeed*k.AboveSpeed), 3)
+			middles[i] = figure.Rounded(math.Sqrt(k.BelowSpeed*k.AboveSpeed), 3)
 			runs = append(runs, runsAt(b, &curves[i], middles[i])...)
 		}
 	}
@@ -135,11 +136,11 @@ func kneeOf(curve results.LoadCurve) results.Knee {
 			lightest.Latency.Model.Label(), phrase.Rate(lightest.RequestsPerSecond), lightest.Speed)
 	case found.Above == 0:
 		k.Status, k.Sentence = results.KneeNotReached, fmt.Sprintf("the sweep did not reach the knee: %s is %s at %s.",
-			subject, phrase.Latency(heaviest.Latency.P99Nanos), phrase.Rate(heaviest.RequestsPerSecond))+whatNext(lightest, heaviest)
+			subject, figure.Latency(heaviest.Latency.P99Nanos), phrase.Rate(heaviest.RequestsPerSecond))+whatNext(lightest, heaviest)
 	default:
 		above := curve.Points[slices.IndexFunc(curve.Points, func(p results.LoadPoint) bool { return p.Speed == found.Above })]
 		k.Status, k.Sentence = results.KneeFound, fmt.Sprintf("%s takes off at about %s. That knee lies between --speed %g and %g%s.",
-			subject, phrase.Rate(phrase.Rounded(k.RequestsPerSecond, 2)), found.Below, found.Above, causeAt(above))
+			subject, phrase.Rate(figure.Rounded(k.RequestsPerSecond, 2)), found.Below, found.Above, causeAt(above))
 	}
 	if curve.Label != "" {
 		k.Sentence = "With " + curve.Label + ", " + k.Sentence

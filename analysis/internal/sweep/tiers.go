@@ -8,13 +8,14 @@ import (
 
 	"github.com/slablab/slablab/analysis/internal/phrase"
 	"github.com/slablab/slablab/analysis/internal/results"
+	"github.com/slablab/slablab/internal/base/figure"
 )
 
 func flashName(bytes int64) string {
 	if bytes == 0 {
 		return "no flash"
 	}
-	return phrase.Amount(bytes) + " of flash"
+	return figure.Amount(bytes) + " of flash"
 }
 
 // wearNote gives the price of a setting that is chosen for its misses, or is empty.
@@ -22,7 +23,7 @@ func wearNote(chosen, baseline results.Setting) string {
 	if chosen.Flash == nil || baseline.Flash == nil {
 		return ""
 	}
-	return fmt.Sprintf(" It writes %s a day to flash, against %s.", phrase.Amount(chosen.Flash.BytesPerDay), phrase.Amount(baseline.Flash.BytesPerDay))
+	return fmt.Sprintf(" It writes %s a day to flash, against %s.", figure.Amount(chosen.Flash.BytesPerDay), figure.Amount(baseline.Flash.BytesPerDay))
 }
 
 // tiersOf returns nil if all the groups, which come least memory and flash first, have as much flash.
@@ -102,9 +103,9 @@ func chooseFlash(ladder []results.TierSize) (chosen results.TierSize, sentence s
 func ramNote(size results.TierSize) string {
 	switch {
 	case size.EqualRAMBytes > 0:
-		return fmt.Sprintf(" RAM alone would need about %s for that.", phrase.Amount(size.EqualRAMBytes))
+		return fmt.Sprintf(" RAM alone would need about %s for that.", figure.Amount(size.EqualRAMBytes))
 	case size.OverRAMBytes > size.MemoryBytes:
-		return fmt.Sprintf(" RAM alone would need over %s for that.", phrase.Amount(size.OverRAMBytes))
+		return fmt.Sprintf(" RAM alone would need over %s for that.", figure.Amount(size.OverRAMBytes))
 	}
 	return ""
 }
@@ -112,9 +113,9 @@ func ramNote(size results.TierSize) string {
 func priceNote(with, without results.Setting) string {
 	use := with.Flash
 	note := fmt.Sprintf(" The price: %s of reads go to flash, and it writes %s a day, or %s drive writes per day",
-		phrase.Percent(use.ReadShare), phrase.Amount(use.BytesPerDay), phrase.Figure(use.DriveWritesPerDay))
+		phrase.Percent(use.ReadShare), figure.Amount(use.BytesPerDay), figure.Number(use.DriveWritesPerDay))
 	if with.P99Nanos > 0 {
-		note += fmt.Sprintf("; p99 (%s) goes from %s to %s", with.LatencyModel.Label(), phrase.Latency(without.P99Nanos), phrase.Latency(with.P99Nanos))
+		note += fmt.Sprintf("; p99 (%s) goes from %s to %s", with.LatencyModel.Label(), figure.Latency(without.P99Nanos), figure.Latency(with.P99Nanos))
 	}
 	return note + "."
 }

@@ -5,9 +5,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/dustin/go-humanize"
-
 	"github.com/slablab/slablab/analysis"
+	"github.com/slablab/slablab/internal/base/figure"
 )
 
 func (t *table) addFlash(run *analysis.Summary) {
@@ -19,22 +18,12 @@ func (t *table) addFlash(run *analysis.Summary) {
 	t.add("Flash reads", fmt.Sprintf("%s (%s of reads); %s found the value gone, and count as misses", count(run.FlashReads), percent(use.ReadShare), count(run.FlashMisses)))
 	writes := amount(run.FlashWrittenBytes)
 	if use.WriteAmplification > 0 {
-		writes += fmt.Sprintf(", amplification %.2f; %s a day, or %s drive writes per day", use.WriteAmplification, amount(use.BytesPerDay), driveWrites(use))
+		writes += fmt.Sprintf(", amplification %.2f; %s a day, or %s drive writes per day", use.WriteAmplification, amount(use.BytesPerDay), figure.Number(use.DriveWritesPerDay))
 	}
 	t.add("Flash writes", writes)
 }
 
-func amount(bytes int64) string { return humanize.IBytes(uint64(bytes)) }
-
-func driveWrites(use *analysis.FlashUse) string {
-	switch {
-	case use == nil:
-		return ""
-	case use.DriveWritesPerDay < 100:
-		return fmt.Sprintf("%.2f", use.DriveWritesPerDay)
-	}
-	return rate(use.DriveWritesPerDay)
-}
+func amount(bytes int64) string { return figure.Amount(bytes) }
 
 // tiers prints misses beside wear, for each amount of RAM and flash.
 func (s Screen) tiers(tiers *analysis.Tiers) {
@@ -66,10 +55,11 @@ func (s Screen) tiers(tiers *analysis.Tiers) {
 }
 
 func (r *ranking) wear(use *analysis.FlashUse) string {
-	if use != nil {
-		r.mark("DWPD:", "drive writes per day, or the bytes written in a day over the size of flash")
+	if use == nil {
+		return ""
 	}
-	return driveWrites(use)
+	r.mark("DWPD:", "drive writes per day, or the bytes written in a day over the size of flash")
+	return figure.Number(use.DriveWritesPerDay)
 }
 
 func (r *ranking) equalRAM(size analysis.TierSize) (text string) {

@@ -16,6 +16,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/slablab/slablab/analysis"
+	"github.com/slablab/slablab/internal/base/figure"
 )
 
 const proseColumns = 96
@@ -149,16 +150,7 @@ func between(r *analysis.Range) string {
 
 func mebibytes(bytes int64) string { return fmt.Sprintf("%.1f MiB", float64(bytes)/(1<<20)) }
 
-func latency(nanos int64) string {
-	switch n := float64(nanos); {
-	case n < 1e6:
-		return fmt.Sprintf("%.0f µs", n/1e3)
-	case n < 1e9:
-		return fmt.Sprintf("%.1f ms", n/1e6)
-	default:
-		return fmt.Sprintf("%.1f s", n/1e9)
-	}
-}
+func latency(nanos int64) string { return figure.Latency(nanos) }
 
 func span(seconds float64) string {
 	d := time.Duration(seconds * float64(time.Second))
