@@ -18,8 +18,9 @@ import (
 const (
 	// maxWaiting bounds the requests in flight. At that many the trace is held back.
 	maxWaiting = 1 << 14
-	// routeBits sizes the table of keys in flight.
-	routeBits = 10
+	// These size the table of keys in flight. Keys that share an entry split a
+	// multi-get, which costs turns; older profiles keep that, and so their digests.
+	fewRoutes, manyRoutes = 1 << 10, 1 << 15
 	// prefetchRows take about as long to serve as memory takes to answer.
 	prefetchRows = 4
 )
@@ -72,17 +73,20 @@ type clients struct {
 	// awaitsFlash says that the turn began a wait for flash, and resumed that it ended one.
 	awaitsFlash, resumed bool
 
-	routes [1 << routeBits]route
+	routes []route
 }
 
 func (w *world) prepareClients(connections int, keepValues bool) {
 	w.connections, w.keepValues = make([]connection, connections), keepValues
+	if w.routes = make([]route, fewRoutes); w.cost.machine != nil {
+		w.routes = make([]route, manyRoutes)
+	}
 	for i := range w.connections {
 		w.connections[i] = connection{world: w, Name: vnet.Name(vnet.FirstDescriptor + i)}
 	}
 }
 
-func (c *clients) routeOf(r *request) *route { return &c.routes[r.KeyHash>>32%(1<<routeBits)] }
+func (c *clients) routeOf(r *request) *route { return &c.routes[int(r.KeyHash>>32)&(len(c.routes)-1)] }
 
 // play sends commands, each at its time. Only a sample's have weights.
 func (w *world) play(ctx context.Context, commands []play.Command, weights []sample.Weight) {

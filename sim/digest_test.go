@@ -16,7 +16,7 @@ import (
 const printDigestsVariable = "SLABLAB_TEST_PRINT_DIGESTS"
 
 // digests covers the floating point of class sizes, LRU limits, both automovers,
-// the other rebalancer, sampling, jitter and the generator.
+// the other rebalancer, sampling, flash, speed, a profile's tables and the generator.
 func digests(t *testing.T) string {
 	var text strings.Builder
 	mixed := mixedRows(12_000)
@@ -24,6 +24,7 @@ func digests(t *testing.T) string {
 		run := replay(t, mixed, sim.Options{Server: config(strings.Fields("-m 8 " + flags)...), Seed: 3})
 		fmt.Fprintln(&text, "digest", flags, run.Digest)
 	}
+	fmt.Fprintln(&text, "digest flash", replay(t, flashRows(6000), sim.Options{Server: flashConfig("1.6.45", "f:16m"), Profile: machineProfile(), Speed: 3}).Digest)
 	run := replay(t, generate("lognormal", 40_000), sim.Options{Server: config("-m", "10"), Sample: 0.03, Profile: sim.DefaultProfile()})
 	low, high := run.MissRatioRange()
 	fmt.Fprintln(&text, "digest sampled", run.Digest, run.MissRatio(), low, high)

@@ -1,7 +1,8 @@
 // Package calibrate fits replay's latency model to a running server.
 //
-// The worker's costs come from the CPU time that the server reports, not from
-// latency, which also holds the client's time: only the worker's makes a queue.
+// Only the worker's own time makes a queue, and a round trip holds more. So its
+// costs come from the gaps between its replies where those can be timed, and else
+// from the CPU time that the server reports.
 package calibrate
 
 import (
@@ -56,16 +57,9 @@ type Result struct {
 	Server string
 	// FitError is the largest relative error of the model over the probes.
 	FitError float64
+	// Stolen is as in player.Result.
+	Stolen   float64
 	Warnings []string
-}
-
-// An observation is one run of a probe.
-type observation struct {
-	// cpuNanos is the server's CPU time for a second of the probe.
-	cpuNanos float64
-	latency  *sim.Histogram
-	// lagNanos is how late a tenth of the requests left, or later.
-	lagNanos float64
 }
 
 // Run stores a few MiB in the server, runs the probes and fits the model.
@@ -103,20 +97,14 @@ func (o *Options) measure(ctx context.Context, where string) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	threads, runs := int(max(claim.Before.Settings.Int("num_threads"), 1)), rounds*len(probes)
-	observed := make([][]observation, len(probes))
-	for run := range runs {
-		if o.Progress != nil {
-			o.Progress(float64(run) / float64(runs))
-		}
-		i := run % len(probes)
-		one, err := o.observe(ctx, claim, probes[i], threads, o.Duration/time.Duration(runs))
-		if err != nil {
-			return nil, err
-		}
-		observed[i] = append(observed[i], one)
+	var result *Result
+	threads := int(max(claim.Before.Settings.Int("num_threads"), 1))
+	if canTime(o.Address, threads) {
+		result, err = o.measureTimes(ctx, claim, threads)
 	}
-	result, err := conclude(observed)
+	if result == nil && err == nil {
+		result, err = o.measureCPU(ctx, claim, threads)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -125,9 +113,8 @@ func (o *Options) measure(ctx context.Context, where string) (*Result, error) {
 		result.Server = "slablab serve"
 	}
 	result.Warnings = append(result.Warnings, claim.Warnings()...)
-	result.Profile.Description = fmt.Sprintf(
-		"Fitted by slablab calibrate to %s, %s %s/%s with %d CPUs. The worker's costs are a least-squares fit to its CPU time, %.0f%% off at worst; network and jitter are the rest of a lone get's latency.",
-		result.Server, where, runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), 100*result.FitError)
+	result.Profile.Description = fmt.Sprintf("Fitted by slablab calibrate to %s, %s %s/%s with %d CPUs. %s",
+		result.Server, where, runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), result.Profile.Description)
 	return result, nil
 }
 
@@ -143,69 +130,67 @@ func (o *Options) prepare(ctx context.Context) (*spare.Claim, error) {
 	return claim, err
 }
 
-// observe looks for other clients only after the probe, as looking costs the server CPU time.
-func (o *Options) observe(ctx context.Context, claim *spare.Claim, p probe, threads int, span time.Duration) (one observation, err error) {
+// inRounds runs each of some probes in turn, again and again, and returns their runs by probe.
+func inRounds[T any](o *Options, probes int, run func(probe, round int, span time.Duration) (T, error)) ([][]T, error) {
+	observed, runs := make([][]T, probes), rounds*probes
+	for i := range runs {
+		if o.Progress != nil {
+			o.Progress(float64(i) / float64(runs))
+		}
+		one, err := run(i%probes, i/probes, o.Duration/time.Duration(runs))
+		if err != nil {
+			return nil, err
+		}
+		observed[i%probes] = append(observed[i%probes], one)
+	}
+	return observed, nil
+}
+
+// play also returns the server's CPU time. It looks for other clients only after
+// the probe, as looking costs some.
+func (o *Options) play(ctx context.Context, claim *spare.Claim, trace *probeTrace, options player.Options) (*player.Result, time.Duration, error) {
 	client, err := remote.Dial(ctx, o.Address)
 	if err != nil {
-		return one, err
+		return nil, 0, err
 	}
 	defer client.Close()
 	before, err := client.Stats("")
 	if err != nil {
-		return one, err
+		return nil, 0, err
 	}
-	played, err := player.Play(ctx, o.Address, p.trace(threads, span), player.Options{
-		Script: play.Options{Fill: play.FillNone, Connections: connectionsFor(threads)},
-		Warmup: time.Nanosecond, // leaves out the rows that introduce the clients
-		Guard:  claim,
-	})
+	options.Script, options.Guard = play.Options{Fill: play.FillNone, Connections: trace.clients}, claim
+	options.Warmup = time.Nanosecond // leaves out the rows that introduce the clients
+	played, err := player.Play(ctx, o.Address, trace, options)
 	if err != nil {
-		return one, err
+		return nil, 0, err
 	}
 	after, err := client.Stats("")
 	if err == nil {
 		err = claim.Check(after)
 	}
-	if err != nil {
-		return one, err
+	if err == nil && played.Misses+played.FailedStores > 0 {
+		err = errors.New("the server lost or refused some of the calibration's items; give it 16 MiB or more, a -I above 12 KiB, and no other traffic")
 	}
-	if played.Misses+played.FailedStores > 0 {
-		return one, errors.New("the server lost or refused some of the calibration's items; give it 16 MiB or more, a -I above 12 KiB, and no other traffic")
-	}
-	cpu := max(after.CPU()-before.CPU(), time.Microsecond) // rusage's unit
-	return observation{float64(cpu) / span.Seconds(), played.AllLatency(), float64(played.Lag.Quantile(0.9))}, nil
+	return played, max(after.CPU()-before.CPU(), time.Microsecond), err // rusage's unit
 }
 
-func conclude(observed [][]observation) (*Result, error) {
-	var cpuNanos, latencyNanos, loneMedianNanos []float64
-	var lagNanos float64
-	for _, runs := range observed {
-		cpuNanos = append(cpuNanos, median(runs, func(o observation) float64 { return o.cpuNanos }))
-		lagNanos = max(lagNanos, median(runs, func(o observation) float64 { return o.lagNanos }))
-	}
-	for _, quantile := range jitterQuantiles {
-		latencyNanos = append(latencyNanos, median(observed[0], func(o observation) float64 { return float64(o.latency.Quantile(quantile)) }))
-	}
-	for _, runs := range observed[:loneProbes] {
-		loneMedianNanos = append(loneMedianNanos, median(runs, func(o observation) float64 { return float64(o.latency.Quantile(0.5)) }))
-	}
-	costs, err := fitCosts(cpuNanos)
-	if err != nil {
-		return nil, err
-	}
-	result := &Result{Profile: newProfile(costs, latencyNanos, loneMedianNanos), FitError: worstError(costs, cpuNanos)}
-	if lag := time.Duration(lagNanos); lag > toleratedLag {
-		result.Warnings = append(result.Warnings, fmt.Sprintf(
+// warn is given how late a tenth of the requests of the worst probe left.
+func (r *Result) warn(lag time.Duration) {
+	if lag > toleratedLag {
+		r.Warnings = append(r.Warnings, fmt.Sprintf(
 			"a tenth of some probe's requests left %v late or more, so this machine is busy and the profile is unsound; calibrate again when it is idle", lag.Round(time.Millisecond/10)))
 	}
-	if result.FitError > toleratedFitError {
-		result.Warnings = append(result.Warnings, fmt.Sprintf(
-			"the model is %.0f%% off the server's CPU time in some probe; calibrate again on an idle machine, or with a longer --duration", 100*result.FitError))
+	if r.FitError > toleratedFitError {
+		r.Warnings = append(r.Warnings, fmt.Sprintf(
+			"the model is %.0f%% off the worker's time in some probe; calibrate again on an idle machine, or with a longer --duration", 100*r.FitError))
 	}
-	return result, nil
+	if r.Stolen > player.ToleratedTheft {
+		r.Warnings = append(r.Warnings, fmt.Sprintf(
+			"the hypervisor gave %.1f%% of this machine's time to others; the profile's tail holds only while it takes as much", 100*r.Stolen))
+	}
 }
 
-func median(runs []observation, of func(observation) float64) float64 {
+func median[T any](runs []T, of func(T) float64) float64 {
 	values := make([]float64, len(runs))
 	for i, run := range runs {
 		values[i] = of(run)

@@ -15,25 +15,26 @@ import (
 // jitterQuantiles end short of the maximum, which is one stall's accident.
 var jitterQuantiles = []float64{0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999}
 
-// fitCosts finds the nanoseconds of each term that best explain the CPU time of
-// a second of each probe. It minimises relative errors, so that light probes
+// fitCosts finds the nanoseconds of each term that best explain the time of each
+// probe, and their worst error. It minimises relative errors, so that light probes
 // count as much as heavy ones, and holds at zero a cost that would be negative.
-func fitCosts(cpuNanos []float64) (costs [termCount]float64, err error) {
-	free := make([]int, termCount)
+func fitCosts(terms [][]float64, nanos []float64) (costs []float64, worstError float64, err error) {
+	costs = make([]float64, len(terms[0]))
+	free := make([]int, len(costs))
 	for term := range free {
 		free[term] = term
 	}
 	for {
-		design, ones := mat.NewDense(len(probes), len(free), nil), mat.NewVecDense(len(probes), nil)
-		for row, p := range probes {
+		design, ones := mat.NewDense(len(terms), len(free), nil), mat.NewVecDense(len(terms), nil)
+		for row := range terms {
 			ones.SetVec(row, 1)
 			for column, term := range free {
-				design.Set(row, column, p.terms()[term]/cpuNanos[row])
+				design.Set(row, column, terms[row][term]/nanos[row])
 			}
 		}
 		var solution mat.VecDense
 		if err := solution.SolveVec(design, ones); err != nil {
-			return costs, fmt.Errorf("the measurements fit no model: %w", err)
+			return nil, 0, fmt.Errorf("the measurements fit no model: %w", err)
 		}
 		values := solution.RawVector().Data
 		if lowest := floats.MinIdx(values); values[lowest] < 0 {
@@ -43,17 +44,23 @@ func fitCosts(cpuNanos []float64) (costs [termCount]float64, err error) {
 		for column, term := range free {
 			costs[term] = values[column]
 		}
-		return costs, nil
+		for row := range terms {
+			worstError = max(worstError, math.Abs(floats.Dot(terms[row], costs)/nanos[row]-1))
+		}
+		return costs, worstError, nil
 	}
 }
 
-// worstError returns the largest relative error of the costs over the probes.
-func worstError(costs [termCount]float64, cpuNanos []float64) (worst float64) {
-	for i, p := range probes {
-		terms := p.terms()
-		worst = max(worst, math.Abs(floats.Dot(terms[:], costs[:])/cpuNanos[i]-1))
+// fitCPU is fitCosts for the CPU time of a second of each of probes.
+func fitCPU(cpuNanos []float64) (costs [termCount]float64, worstError float64, err error) {
+	var terms [][]float64
+	for _, p := range probes {
+		row := p.terms()
+		terms = append(terms, row[:])
 	}
-	return worst
+	fitted, worstError, err := fitCosts(terms, cpuNanos)
+	copy(costs[:], fitted)
+	return costs, worstError, err
 }
 
 // newProfile joins the worker's costs with the latency of the first probe at
@@ -61,7 +68,6 @@ func worstError(costs [termCount]float64, cpuNanos []float64) (worst float64) {
 // replies is the network, and the rest of each quantile is jitter. What the
 // slower lone probes add to the median is the cost of a lull.
 func newProfile(costs [termCount]float64, latencyNanos, loneMedianNanos []float64) *sim.Profile {
-	round := func(x float64) int64 { return int64(math.Round(x)) }
 	p := sim.DefaultProfile() // for the background tasks' timing, which no client can observe
 	p.WakeNanos, p.TurnNanos = round(costs[wakeTerm]), round(costs[turnTerm])
 	p.ReadNanos, p.WriteNanos, p.BytePicos = round(costs[readTerm]), round(costs[writeTerm]), round(costs[byteTerm]*1000)

@@ -22,7 +22,7 @@ func cpuOf(costs [termCount]float64) (cpuNanos []float64) {
 var someCosts = [termCount]float64{wakeTerm: 5000, turnTerm: 7000, readTerm: 400, writeTerm: 900, byteTerm: 0.3, backgroundTerm: 2e6}
 
 func TestProbesTellTheCostsApart(t *testing.T) {
-	got, err := fitCosts(cpuOf(someCosts))
+	got, _, err := fitCPU(cpuOf(someCosts))
 	if err != nil || !floats.EqualApprox(got[:], someCosts[:], 1e-6) {
 		t.Errorf("got %v, %v", got, err)
 	}
@@ -32,8 +32,8 @@ func TestNoCostIsNegative(t *testing.T) {
 	costs := someCosts
 	costs[wakeTerm] = -1000
 	cpuNanos := cpuOf(costs)
-	got, err := fitCosts(cpuNanos)
-	if err != nil || got[wakeTerm] != 0 || floats.Min(got[:]) < 0 || worstError(got, cpuNanos) == 0 {
+	got, worstError, err := fitCPU(cpuNanos)
+	if err != nil || got[wakeTerm] != 0 || floats.Min(got[:]) < 0 || worstError < 1e-6 {
 		t.Errorf("got %v, %v", got, err)
 	}
 }

@@ -105,17 +105,24 @@ type probeTrace struct {
 	probe
 	names   [][]byte
 	threads int
-	// row counts from minus the number of connections: clients get theirs in the
+	// clients is how many connections there are, on all workers.
+	clients int
+	// dueNanos, if not nil, has the time of each burst, which takes the worker's next connection.
+	dueNanos  []int64
+	pipelined bool
+	// row counts from minus the number of clients: they get their connections in the
 	// order of their first rows, so each begins with one.
 	row, rows int
 }
 
 func (p probe) trace(threads int, span time.Duration) *probeTrace {
-	bursts := int(span * time.Duration(p.burstsPerSecond) / time.Second)
-	return &probeTrace{p, keysOf(p.valueBytes), threads, -connectionsFor(threads), bursts * p.connections * p.keys}
+	return newProbeTrace(p, mostConnections, threads, span)
 }
 
-func connectionsFor(threads int) int { return (mostConnections-1)*threads + 1 }
+func newProbeTrace(p probe, workerConnections, threads int, span time.Duration) *probeTrace {
+	bursts, clients := int(span*time.Duration(p.burstsPerSecond)/time.Second), (workerConnections-1)*threads+1
+	return &probeTrace{probe: p, names: keysOf(p.valueBytes), threads: threads, clients: clients, row: -clients, rows: bursts * p.connections * p.keys}
+}
 
 func (t *probeTrace) Read(batch []traces.Request) (int, error) {
 	n := min(len(batch), t.rows-t.row)
@@ -131,12 +138,16 @@ func (t *probeTrace) Read(batch []traces.Request) (int, error) {
 
 func (t *probeTrace) request() traces.Request {
 	if t.row < 0 {
-		return traces.Request{Op: traces.Get, Key: t.names[-t.row%len(t.names)], Client: uint32(connectionsFor(t.threads) + t.row)}
+		return traces.Request{Op: traces.Get, Key: t.names[-t.row%len(t.names)], Client: uint32(t.clients + t.row)}
 	}
 	line := t.row / t.keys
-	return traces.Request{
+	r := traces.Request{
 		TimeNanos: int64(line/t.connections+1) * int64(time.Second) / int64(t.burstsPerSecond),
 		Op:        t.op, Key: t.names[t.row%len(t.names)], ValueBytes: uint32(t.valueBytes),
-		Client: uint32(line % t.connections * t.threads), Continues: t.op.IsRead() && t.row%t.keys > 0,
+		Client: uint32(line % t.connections * t.threads), Continues: t.op.IsRead() && !t.pipelined && t.row%t.keys > 0,
 	}
+	if t.dueNanos != nil {
+		r.TimeNanos, r.Client = t.dueNanos[line], uint32(line%timedConnections*t.threads)
+	}
+	return r
 }

@@ -14,16 +14,30 @@ func (s Screen) Profile(p *sim.Profile, path string) {
 	fmt.Fprintln(s.Out)
 	t := table{align: "lr"}
 	row := func(name string, nanos int64) { t.add(name, fmt.Sprintf("%.2f µs", float64(nanos)/1e3)) }
-	row("waking an idle worker", p.WakeNanos)
+	distribution := func(name string, points []sim.JitterPoint) {
+		for _, point := range points {
+			if point.Quantile == 0.5 || point.Quantile == 0.99 {
+				row(fmt.Sprintf("%s at p%.0f", name, 100*point.Quantile), point.Nanos)
+			}
+		}
+	}
+	if len(p.Wakes) == 0 {
+		row("waking an idle worker", p.WakeNanos)
+	} else {
+		distribution("waking an idle worker", p.Wakes[len(p.Wakes)/2].Delay)
+	}
 	row("a turn on a connection", p.TurnNanos)
 	row("a key read", p.ReadNanos)
+	if p.PipelinedReadNanos > 0 {
+		row("more for a pipelined get", p.PipelinedReadNanos)
+	}
 	row("a write", p.WriteNanos)
 	row("1,000 bytes of value", p.BytePicos)
 	row("network and client", p.NetworkNanos)
-	for _, point := range p.Jitter {
-		if point.Quantile == 0.5 || point.Quantile == 0.99 {
-			row(fmt.Sprintf("jitter at p%.0f", 100*point.Quantile), point.Nanos)
-		}
+	distribution("jitter", p.Jitter)
+	if p.Pauses != nil {
+		row("work between pauses", p.Pauses.EveryNanos)
+		distribution("a pause", p.Pauses.Length)
 	}
 	if len(p.Cold) > 0 {
 		last := p.Cold[len(p.Cold)-1]

@@ -1,0 +1,156 @@
+package calibrate
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"net"
+	"slices"
+	"time"
+
+	"github.com/slablab/slablab/internal/player"
+	"github.com/slablab/slablab/internal/spare"
+	"github.com/slablab/slablab/traces"
+)
+
+const (
+	// timedConnections is enough that one seldom has two bursts in flight.
+	timedConnections = 32
+	// mostTimedThreads keeps the connections within the usual -c.
+	mostTimedThreads = 16
+)
+
+// A timedProbe is like bursts at random times, each on the next connection. Some
+// find the worker idle, and time its waking. The others queue, and then the gap
+// from one reply to the next is a turn.
+type timedProbe struct {
+	op               traces.Op
+	keys, valueBytes int
+	// pipelined sends the keys of a get as so many commands.
+	pipelined       bool
+	burstsPerSecond int
+}
+
+// timedProbes vary each cost apart from the others. The first loneTimedProbes
+// are alike but for their rate.
+var timedProbes = []timedProbe{
+	{traces.Get, 1, smallBytes, false, 60_000},
+	{traces.Get, 1, smallBytes, false, 30_000},
+	{traces.Get, 1, smallBytes, false, 12_000},
+	{traces.Get, 1, smallBytes, false, 2000},
+	{traces.Get, 16, smallBytes, false, 20_000},
+	{traces.Get, 4, smallBytes, true, 15_000},
+	{traces.Set, 1, smallBytes, false, 45_000},
+	{traces.Set, 8, smallBytes, false, 20_000},
+	{traces.Get, 1, largeBytes, false, 25_000},
+	{traces.Set, 1, largeBytes, false, 20_000},
+}
+
+const loneTimedProbes = 4
+
+// A burst is the requests of a probe that were sent together, from the first
+// one's sending to the last one's reply.
+type burst struct {
+	player.Timing
+	// shared says that its connection held another at the time, so they may have shared a turn.
+	shared bool
+}
+
+// A timedRun is one run of a probe.
+type timedRun struct {
+	bursts []burst // in the order of their replies
+	// meanNanos is their latency. lagNanos is as in observation, and stolen as in player.Result.
+	meanNanos, lagNanos, stolen float64
+}
+
+// canTime reports whether the times of replies would be the worker's own. Over a
+// network they are not, nor if the player must share the worker's processor.
+func canTime(address string, threads int) bool {
+	host, _, err := net.SplitHostPort(address)
+	return err == nil && (host == "localhost" || net.ParseIP(host).IsLoopback()) && threads <= mostTimedThreads && player.IsPrecise()
+}
+
+func (p timedProbe) trace(threads int, span time.Duration, seed uint64) *probeTrace {
+	random := rand.New(rand.NewPCG(seed, 0))
+	t := newProbeTrace(probe{p.op, 1, p.keys, p.valueBytes, p.burstsPerSecond}, timedConnections, threads, span)
+	t.pipelined, t.dueNanos = p.pipelined, make([]int64, t.rows/p.keys)
+	at := int64(time.Millisecond) // after the rows that introduce the clients
+	for i := range t.dueNanos {
+		at += 1 + int64(random.ExpFloat64()*float64(time.Second)/float64(p.burstsPerSecond))
+		t.dueNanos[i] = at
+	}
+	return t
+}
+
+// burstLog gathers the timings of a trace's requests into its bursts.
+type burstLog []burst
+
+func newBurstLog(t *probeTrace) burstLog {
+	log := make(burstLog, len(t.dueNanos))
+	for i, due := range t.dueNanos {
+		log[i].DueNanos, log[i].SentNanos = due, math.MaxInt64
+	}
+	return log
+}
+
+func (log burstLog) add(t player.Timing) {
+	i, _ := slices.BinarySearchFunc(log, t.DueNanos, func(b burst, due int64) int { return cmp.Compare(b.DueNanos, due) })
+	b := &log[i]
+	b.SentNanos, b.ArrivedNanos, b.ReadNanos = min(b.SentNanos, t.SentNanos), max(b.ArrivedNanos, t.ArrivedNanos), max(b.ReadNanos, t.ReadNanos)
+}
+
+func (log burstLog) finish() (run timedRun) {
+	for i := range log {
+		run.meanNanos += float64(log[i].ArrivedNanos-log[i].SentNanos) / float64(len(log))
+		if before := i - timedConnections; before >= 0 && log[before].ReadNanos > log[i].SentNanos {
+			log[before].shared, log[i].shared = true, true
+		}
+	}
+	slices.SortStableFunc(log, func(a, b burst) int { return cmp.Compare(a.ArrivedNanos, b.ArrivedNanos) })
+	run.bursts = log
+	return run
+}
+
+// measureTimes returns nil if too few bursts queued to tell the costs.
+func (o *Options) measureTimes(ctx context.Context, claim *spare.Claim, threads int) (*Result, error) {
+	observed, err := inRounds(o, len(timedProbes), func(i, round int, span time.Duration) (timedRun, error) {
+		trace := timedProbes[i].trace(threads, span, uint64(round))
+		log := newBurstLog(trace)
+		played, _, err := o.play(ctx, claim, trace, player.Options{Punctual: true, Timed: log.add})
+		if err != nil {
+			return timedRun{}, err
+		}
+		run := log.finish()
+		run.lagNanos, run.stolen = float64(played.Lag.Quantile(0.9)), played.Stolen
+		return run, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return concludeFromTimes(observed)
+}
+
+func concludeFromTimes(observed [][]timedRun) (*Result, error) {
+	var typical [][]timedRun
+	var lagNanos, stolen float64
+	for _, runs := range observed {
+		lagNanos = max(lagNanos, median(runs, func(r timedRun) float64 { return r.lagNanos }))
+		// The calmest and the most disturbed run are left out.
+		runs = slices.SortedFunc(slices.Values(runs), func(a, b timedRun) int { return cmp.Compare(a.meanNanos, b.meanNanos) })
+		typical = append(typical, runs[1:len(runs)-1])
+		for _, run := range runs {
+			stolen += run.stolen / float64(len(runs)*len(observed))
+		}
+	}
+	profile, fitError, err := fitTimes(typical)
+	if profile == nil {
+		return nil, err
+	}
+	result := &Result{Profile: profile, FitError: fitError, Stolen: stolen}
+	profile.Description = fmt.Sprintf(
+		"The worker's costs are a least-squares fit to the gaps between queued replies, %.0f%% off at worst; its wake-ups, spread and pauses are as timed.", 100*fitError)
+	result.warn(time.Duration(lagNanos))
+	return result, nil
+}

@@ -1,0 +1,100 @@
+package calibrate
+
+import (
+	"math"
+	"testing"
+	"time"
+
+	"github.com/slablab/slablab/internal/player"
+	"github.com/slablab/slablab/server"
+	"github.com/slablab/slablab/sim"
+	"github.com/slablab/slablab/traces"
+)
+
+// virtualPlayer times a replay as the player times a server.
+type virtualPlayer struct{ log burstLog }
+
+func (virtualPlayer) WriteDeparture(*sim.DepartureEvent) error { return nil }
+
+func (v virtualPlayer) WriteRequest(e *sim.RequestEvent) error {
+	if !e.Warmup {
+		sent := int64(e.Time) - storingNanos
+		v.log.add(player.Timing{DueNanos: sent, SentNanos: sent, ArrivedNanos: sent + int64(e.Latency), ReadNanos: sent + int64(e.Latency)})
+	}
+	return nil
+}
+
+// storingNanos is time enough for the contents.
+const storingNanos = int64(time.Second)
+
+func replayProbe(t *testing.T, p timedProbe, truth *sim.Profile) timedRun {
+	config, err := server.ParseConfig("-t", "1")
+	if err != nil {
+		t.Fatal(err)
+	}
+	trace := p.trace(1, 200*time.Millisecond, 1)
+	log := newBurstLog(trace)
+	for i := range trace.dueNanos {
+		trace.dueNanos[i] += storingNanos
+	}
+	options := sim.Options{Server: config, Profile: truth, Fill: sim.FillNone, Warmup: time.Nanosecond, Events: virtualPlayer{log}}
+	if _, err := sim.Replay(t.Context(), &joined{contents(), trace}, options); err != nil {
+		t.Fatal(err)
+	}
+	return log.finish()
+}
+
+func TestTimingRecoversAKnownProfile(t *testing.T) {
+	truth, err := sim.LoadProfile("../../sim/testdata/profile-version2.json")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var observed [][]timedRun
+	for _, p := range timedProbes {
+		observed = append(observed, []timedRun{replayProbe(t, p, truth)})
+	}
+	got, _, err := fitTimes(observed)
+	if err != nil || got == nil {
+		t.Fatal(got, err)
+	}
+	at := func(points []sim.JitterPoint) int64 { return points[4].Nanos }                   // the median
+	if got.NetworkNanos < truth.NetworkNanos/2 || got.NetworkNanos > 2*truth.NetworkNanos { // only wake-ups that stand out show it
+		t.Errorf("network: got %d, want about %d", got.NetworkNanos, truth.NetworkNanos)
+	}
+	for name, pair := range map[string][2]int64{
+		"turn": {got.TurnNanos, truth.TurnNanos}, "read": {got.ReadNanos, truth.ReadNanos}, "write": {got.WriteNanos, truth.WriteNanos},
+		"pipelined read": {got.PipelinedReadNanos, truth.PipelinedReadNanos}, "byte": {got.BytePicos, truth.BytePicos},
+		"spread at p10": {got.Spread[2].Permille, 760},
+		"short wake":    {at(got.Wakes[1].Delay), 8000}, "long wake": {at(got.Wakes[4].Delay), 30_000},
+		"pause": {at(got.Pauses.Length), 200_000}, "work between pauses": {got.Pauses.EveryNanos, truth.Pauses.EveryNanos},
+	} {
+		if math.Abs(float64(pair[0])/float64(pair[1])-1) > 0.25 {
+			t.Errorf("%s: got %d, want %d", name, pair[0], pair[1])
+		}
+	}
+}
+
+func TestTooFewQueuedBurstsFitNothing(t *testing.T) {
+	if got, _, err := fitTimes(make([][]timedRun, len(timedProbes))); got != nil || err != nil {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+func TestOnlyALocalServerIsTimed(t *testing.T) {
+	for address, want := range map[string]bool{"127.0.0.1:1": true, "[::1]:1": true, "localhost:1": true, "192.0.2.1:1": false, "/a/socket": false} {
+		if got := canTime(address, 1); got != (want && player.IsPrecise()) {
+			t.Errorf("%s: got %v", address, got)
+		}
+	}
+}
+
+type joined []traces.Reader
+
+func (j *joined) Read(batch []traces.Request) (int, error) {
+	n, err := (*j)[0].Read(batch)
+	if err != nil && len(*j) > 1 {
+		*j = (*j)[1:]
+		return j.Read(batch)
+	}
+	return n, err
+}
