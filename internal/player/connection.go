@@ -82,7 +82,10 @@ func (p *player) write(c *connection) error {
 	}
 	for now := p.nowNanos(); c.unstamped > 0; c.unstamped-- {
 		if at := c.unanswered.Len() - c.unstamped; at >= 0 { // unless the server answered what it was not sent
-			c.unanswered.At(at).sentNanos = now
+			r := c.unanswered.At(at)
+			if r.sentNanos = now; p.Departures != nil && !r.isFill {
+				p.Departures.add(now)
+			}
 		}
 	}
 	n, err := c.socket.write(c.output[c.written:])

@@ -51,6 +51,10 @@ type Options struct {
 	Punctual bool
 	// Timed, if set, is told of each counted request as it is answered.
 	Timed func(Timing)
+	// Departures, if not nil, is filled in, unless there is a Tick.
+	Departures *Departures
+	// InFlight is the most requests that may be unanswered; 0 means 16,384.
+	InFlight int
 	// Window is the most reads that may await a fill at once; 0 means 512. Later
 	// reads see a cache that lacks those fills, so a late player must not race ahead.
 	Window int
@@ -139,6 +143,7 @@ type player struct {
 // of a Unix socket.
 func Play(ctx context.Context, address string, trace traces.Reader, options Options) (*Result, error) {
 	options.Timeout, options.Window = cmp.Or(options.Timeout, defaultTimeout), cmp.Or(options.Window, defaultWindow)
+	options.InFlight = cmp.Or(options.InFlight, maxWaiting)
 	options.Punctual = options.Punctual && options.Tick == 0 && runtime.NumCPU() > 1
 	p := &player{Options: options, scratch: make([]byte, readBytes)}
 	defer p.disconnect()
@@ -217,7 +222,7 @@ func (p *player) sendDue() time.Duration {
 	for sent := 0; ; sent++ {
 		command := p.feed.peek()
 		switch {
-		case command == nil, p.flushing, p.waiting >= maxWaiting, p.unsentBytes >= maxUnsentBytes,
+		case command == nil, p.flushing, p.waiting >= p.InFlight, p.unsentBytes >= maxUnsentBytes,
 			command.Op == traces.Flush && p.waiting > 0:
 			return longestWait
 		case command.Continues: // a multi-get stays whole

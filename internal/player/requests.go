@@ -8,7 +8,7 @@ import (
 	"github.com/slablab/slablab/traces"
 )
 
-const routeBits = 12
+const routeBits = 14
 
 // request is a command on its way: held on its route, or in a connection's list.
 type request struct {

@@ -37,7 +37,8 @@ type Side struct {
 	Misses       int64   `json:"get_misses"`
 	MissRatio    float64 `json:"miss_ratio"`
 	FailedStores int64   `json:"failed_stores"`
-	// Latency is not measured when requests are sent in batches.
+	// Latency is not measured when requests are sent in batches. Where it is, it is
+	// predicted for the times at which they were really sent.
 	Latency *Latency `json:"latency,omitempty"`
 
 	Evictions  int64   `json:"evictions"`

@@ -105,7 +105,8 @@ func Run(ctx context.Context, o Options) (*Comparison, error) {
 		return nil, err
 	}
 	o.Starting(span)
-	played, playedHash, err := o.play(ctx, claim)
+	var departures player.Departures
+	played, playedHash, err := o.play(ctx, claim, &departures)
 	if err != nil {
 		return nil, err
 	}
@@ -116,7 +117,7 @@ func Run(ctx context.Context, o Options) (*Comparison, error) {
 
 	config, classNotes := o.fitClasses(config, claim.Before, after)
 	o.Replay.Uptime = min(max(played.Start.Sub(started), 0), longestUptime)
-	predicted, err := o.predict(ctx, config)
+	predicted, err := o.predict(ctx, config, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +127,19 @@ func Run(ctx context.Context, o Options) (*Comparison, error) {
 	c := compare(predicted, played, claim.Before, after)
 	c.Warnings = append(c.Warnings, slices.Concat(claim.Warnings(), notes, classNotes)...)
 	o.qualify(c, after)
-	return c, nil
+	return c, o.predictLatency(ctx, c, config, &departures)
+}
+
+// predictLatency replays the trace again, as it was really sent.
+func (o *Options) predictLatency(ctx context.Context, c *Comparison, config server.Config, departures *player.Departures) error {
+	if len(departures.Gaps) == 0 {
+		return nil
+	}
+	asSent, err := o.predict(ctx, config, departures)
+	if err == nil {
+		c.Predicted.Latency = LatencyOf(asSent.AllLatency())
+	}
+	return ctx.Err() // short of that, the first prediction stands
 }
 
 // qualify leaves out, or warns of, what this way of playing could not measure.
@@ -207,7 +220,7 @@ func (o *Options) choseClasses(s *remote.Status, config server.Config) bool {
 	return err != nil || !slices.Equal(reported.ChunkSizes(), config.ChunkSizes())
 }
 
-func (o *Options) predict(ctx context.Context, config server.Config) (*prediction, error) {
+func (o *Options) predict(ctx context.Context, config server.Config, departures *player.Departures) (*prediction, error) {
 	trace, err := o.Open()
 	if err != nil {
 		return nil, err
@@ -215,11 +228,15 @@ func (o *Options) predict(ctx context.Context, config server.Config) (*predictio
 	defer func() { _ = trace.Close() }() // it was only read
 	options := o.Replay
 	options.Server = config
-	result, err := sim.Replay(ctx, reporting{trace, "predicting", o.Progress}, options)
+	var rows traces.Reader = reporting{trace, "predicting", o.Progress}
+	if departures != nil {
+		rows = departures.Retime(reporting{trace, "predicting latency", o.Progress})
+	}
+	result, err := sim.Replay(ctx, rows, options)
 	return &prediction{result, config, trace.Info()}, err
 }
 
-func (o *Options) play(ctx context.Context, claim *spare.Claim) (_ *player.Result, traceHash string, err error) {
+func (o *Options) play(ctx context.Context, claim *spare.Claim, departures *player.Departures) (_ *player.Result, traceHash string, err error) {
 	trace, err := o.Open()
 	if err != nil {
 		return nil, "", err
@@ -227,7 +244,7 @@ func (o *Options) play(ctx context.Context, claim *spare.Claim) (_ *player.Resul
 	defer func() { _ = trace.Close() }() // it was only read
 	result, err := claim.Play(ctx, reporting{trace, "playing", o.Progress}, player.Options{
 		Script: play.Options{Fill: o.Replay.Fill, FillTTL: o.Replay.FillTTL, Connections: o.Connections},
-		Warmup: o.Replay.Warmup, Tick: o.Tick, Window: o.Window, Punctual: true,
+		Warmup: o.Replay.Warmup, Tick: o.Tick, Window: o.Window, Punctual: true, Departures: departures,
 	})
 	return result, trace.Info().Hash, err
 }

@@ -124,3 +124,12 @@ func TestMisplacedPagesMatchesClassesBySize(t *testing.T) {
 		t.Errorf("got %d", got)
 	}
 }
+
+func TestFlashIsCompared(t *testing.T) {
+	memcached := peer.Memcached(t, "-m", "64", "-o", "ext_page_size=8,ext_item_age=0,ext_path="+filepath.Join(t.TempDir(), "flash")+":64m")
+	c := must(Run(t.Context(), optionsFor(t, "lognormal", memcached.Address)))
+	// How much the real writer gets done in a second depends on the machine.
+	if c.Predicted.Flash == nil || c.Predicted.Flash.BytesWritten == 0 || c.Measured.Flash == nil || !c.UncalibratedFlash || !c.Uncalibrated {
+		t.Errorf("with %v: predicted %+v, measured %+v", c.Flags, c.Predicted.Flash, c.Measured.Flash)
+	}
+}

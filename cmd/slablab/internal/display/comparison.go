@@ -34,7 +34,7 @@ func (s Screen) Comparison(c *verify.Comparison) {
 
 func (s Screen) latencyNotes(c *verify.Comparison) {
 	if own := c.Pace.OwnDelay; own != nil {
-		s.paragraph(fmt.Sprintf("The measured latency leaves out the player's own delay: %s at p50, %s at p99.", latency(own.P50Nanos), latency(own.P99Nanos)))
+		s.paragraph(fmt.Sprintf("Both latencies are of the requests as they were really sent, and leave out the player's own delay: %s at p50, %s at p99.", latency(own.P50Nanos), latency(own.P99Nanos)))
 	}
 	if c.Uncalibrated {
 		s.paragraph("Latency was predicted for another machine (uncalibrated); slablab calibrate fits it to this one.")
