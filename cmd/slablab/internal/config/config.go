@@ -181,7 +181,12 @@ func entriesOf(table map[string]any, flag *pflag.Flag) ([]string, error) {
 			if err != nil {
 				return nil, fmt.Errorf("%s: %w", name, err)
 			}
-			entries = append(entries, name+"="+strings.Join(words, "-"))
+			if name != "ext_path" { // which alone is given once for each of a list
+				words = []string{strings.Join(words, "-")}
+			}
+			for _, word := range words {
+				entries = append(entries, name+"="+word)
+			}
 		case on:
 			entries = append(entries, name)
 		case strings.HasPrefix(name, "no_"):

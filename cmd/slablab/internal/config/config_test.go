@@ -54,6 +54,13 @@ func resolve(t *testing.T, name, content string, args ...string) (string, error)
 	return strings.Join(set, " "), err
 }
 
+func TestAListOfFlashFilesIsAnEntryForEach(t *testing.T) {
+	const want = "extended=ext_path=a:1g,ext_path=b:2g"
+	if got, err := resolve(t, "a.yml", "extended:\n  ext_path: ['a:1g', 'b:2g']\n"); err != nil || got != want {
+		t.Errorf("got %s, %v; want %s", got, err, want)
+	}
+}
+
 func TestEveryFormatSaysTheSame(t *testing.T) {
 	const want = "disable-cas=true extended=no_lru_crawler,slab_sizes=100-200 listen=a,b memory-limit=2000000 verbose=2"
 	const yaml = "Memory_Limit: 2000000\ndisable-cas: yes\nverbose: 2\nlisten: [a, b]\nseed: 1\ngrid: {m: [1]}\n" +
