@@ -13,7 +13,7 @@ import (
 // An idle server has no reason to collect garbage, so every byte allocated for a
 // connection stays resident. memcached's take about 560.
 func TestAConnectionAllocatesLittle(t *testing.T) {
-	const connections, limitBytes = 500, 640
+	const connections, limitBytes = 500, 608
 	srv := start(t)
 	address := &unix.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}, Port: int(netip.MustParseAddrPort(srv.Addr()).Port())}
 	request, reply, descriptors := []byte("mn\r\n"), make([]byte, 4), make([]int, 0, 2*connections)

@@ -99,6 +99,8 @@ type Client struct {
 	Authenticated bool
 	// Datagram clients have one request and one reply, and so cannot watch or dump.
 	Datagram bool
+	// HotFlashReads counts towards ext_recache_rate.
+	HotFlashReads uint32
 	// CloseReason, if set, closes the connection once the replies are written.
 	CloseReason string
 
@@ -110,9 +112,7 @@ type Client struct {
 	Store        PendingStore
 	swallowBytes int
 
-	// HotFlashReads counts towards ext_recache_rate.
-	HotFlashReads uint32
-	wait          *flashWait // nil unless replies wait for flash
+	wait *flashWait // nil unless replies wait for flash
 }
 
 // Why a connection closed, in the words of memcached's log.

@@ -16,17 +16,17 @@ type PendingStore struct {
 	// Marks are given to the new item.
 	Marks item.Marks
 	// DropOld makes a store that cannot be allocated delete the key's item.
-	DropOld bool
+	DropOld    bool
+	badTrailer bool
 	// Done words the outcome: that of cache.Store, or NoMemory if memory ran out
 	// part-way, or BadTrailer.
 	Done func(*Client, cache.StoreResult)
 	// Echo is the protocol's own: what Done must repeat of the command.
 	Echo []byte
 
-	upload     cache.Upload
-	segment    []byte // the unfilled part of the current one
-	wireBytes  int    // of the value, still to come
-	badTrailer bool
+	upload    cache.Upload
+	segment   []byte // the unfilled part of the current one
+	wireBytes int    // of the value, still to come
 }
 
 // BadTrailer is the status of a store whose value did not end as it should.
