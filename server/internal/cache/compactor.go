@@ -104,8 +104,8 @@ func (w *compactor) choose() bool {
 		CompactUnderPages: int(tuning.CompactUnderPages), DropUnderPages: int(tuning.DropUnderPages),
 		MaxLiveShare: tuning.MaxFragmentation, DropUnread: tuning.DropUnread,
 	})
-	if liveShare != 0 && w.cache.env.Flash.Log.WatchesSystem() {
-		w.log("compact_fraginfo ratio=%.2f bytes=%.0f", liveShare, float64(liveShare*float64(w.cache.flash.pageBytes))-0.5)
+	if (liveShare != 0 || w.cache.release1645) && w.cache.env.Flash.Log.WatchesSystem() {
+		w.log("compact_fraginfo ratio=%.2f bytes=%.0f", liveShare, max(float64(liveShare*float64(w.cache.flash.pageBytes))-0.5, 0))
 	}
 	if w.job, w.offset = (flash.Job{}), 0; ok {
 		w.job = job
