@@ -59,11 +59,11 @@ func flashSuite() []testCase {
 	return cases
 }
 
-// largeFlashSuite has a deployment's sizes and default settings, and lasts four minutes.
+// largeFlashSuite has a deployment's sizes and default settings, and lasts 270 seconds.
 func largeFlashSuite() []testCase {
-	w := flashWorkload("ttl-mix", "large", "lognormal:4000:0.7", "get@80,set@18,delete@2", 6_000_000)
-	w.TTLs, w.Rate, w.Requests = "1m@2,1h@8", 25_000, 6_000_000
-	return onBothReleases(w, "-m 1024 -o ext_path=flash:4g")
+	w := flashWorkload("ttl-mix", "large", "lognormal:5000:0.7", "get@80,set@18,delete@2", 6_000_000)
+	w.TTLs, w.Rate, w.Requests = "1m@2,1h@8", 10_000, 2_700_000
+	return onBothReleases(w, "-m 1024 -o ext_path=flash:3g")
 }
 
 func onBothReleases(w traces.Workload, flags string) []testCase {
