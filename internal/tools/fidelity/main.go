@@ -44,7 +44,7 @@ type options struct {
 func main() {
 	log.SetFlags(0)
 	var o options
-	flag.StringVar(&o.suite, "suite", "standard,flash,warm",
+	flag.StringVar(&o.suite, "suite", "standard,flash,warm,latency",
 		"any of standard, short, wide (other rates, mixes and settings), flash, flash-large, warm (starts from snapshots) and latency")
 	flag.StringVar(&o.only, "only", "", "run only the cases that match this regular expression")
 	flag.StringVar(&o.folder, "out", "out/fidelity", "the folder that keeps the real runs")
@@ -63,7 +63,7 @@ func main() {
 	flag.BoolVar(&o.kept, "kept", false, "start no server: use the real runs that the folder has")
 	flag.BoolVar(&o.piece, "piece", false, "make one round of -jobs missing real runs, and judge nothing")
 	flag.BoolVar(&o.detail, "detail", false, "also compare counters over time and class by class")
-	flag.StringVar(&o.slablab, "slablab", "", "latency: measure this program's serve instead of memcached")
+	flag.StringVar(&o.slablab, "slablab", "", "latency: also measure this program's serve")
 	flag.StringVar(&o.profile, "latency-profile", "", "latency: check this profile instead of calibrating")
 	flag.Parse()
 	o.programs = map[string]string{oldRelease: *oldProgram, newRelease: *newProgram}
