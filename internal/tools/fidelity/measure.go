@@ -69,10 +69,11 @@ func (o *options) stem(c *testCase) (string, error) {
 	return filepath.Join(o.folder, fmt.Sprintf("%s.%08x", name, uint32(hash))), nil
 }
 
-// tickFor sends no batches to a server that cannot evict. There a chunk that a read
-// frees goes to the next store, which in a batch is another key's fill and not its own.
+// tickFor sends no batches where it matters that a batch's reads all precede its fills.
+// Under -M, a chunk that a read frees would go to another key's fill and not its own. And
+// shift's new values, stuck in one page at -f 2, last so few batches that each adds hits.
 func (o *options) tickFor(c *testCase) time.Duration {
-	if slices.Contains(c.Flags, "-M") {
+	if slices.Contains(c.Flags, "-M") || c.Workload.Name == "shift" && c.pagesStayPut() && slices.Contains(c.Flags, "2") {
 		return 0
 	}
 	return o.tick
