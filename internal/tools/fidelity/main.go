@@ -44,7 +44,7 @@ type options struct {
 func main() {
 	log.SetFlags(0)
 	var o options
-	flag.StringVar(&o.suite, "suite", "standard,flash,warm,latency",
+	flag.StringVar(&o.suite, "suite", "standard,flash,warm",
 		"any of standard, short, wide (other rates, mixes and settings), flash, flash-large, warm (starts from snapshots) and latency")
 	flag.StringVar(&o.only, "only", "", "run only the cases that match this regular expression")
 	flag.StringVar(&o.folder, "out", "out/fidelity", "the folder that keeps the real runs")
