@@ -62,11 +62,11 @@ func (p plan) play(ctx context.Context, run *Run, file io.ReaderAt, out string, 
 	if parsed.Start != nil {
 		parsed.Start.Info = *p.Outcome.Start // under the user's name for it, not the copy's
 	}
-	return p.playPass(ctx, parsed, []*Run{run}, out, advance)
+	return p.playPass(ctx, parsed, []*Run{run}, false, out, advance)
 }
 
 // playPass makes runs of the same requests together. advance hears of the work as it is done.
-func (p plan) playPass(ctx context.Context, parsed *replay.Parsed, runs []*Run, out string, advance func(work int)) error {
+func (p plan) playPass(ctx context.Context, parsed *replay.Parsed, runs []*Run, inTurn bool, out string, advance func(work int)) error {
 	o, plays := p.Outcome, make([]replay.Play, len(runs))
 	for i, run := range runs {
 		options := replay.Options{TracePaths: p.TracePaths, Words: p.Words, Force: true, Replay: sim.Options{
@@ -76,7 +76,7 @@ func (p plan) playPass(ctx context.Context, parsed *replay.Parsed, runs []*Run, 
 		if run.Dir != "" {
 			options.Out = filepath.Join(out, run.Dir)
 		}
-		plays[i] = replay.Play{Options: options, Bracket: run.Bracket, Tuned: o.Tuned}
+		plays[i] = replay.Play{Options: options, Bracket: run.Bracket, InTurn: inTurn, Tuned: o.Tuned}
 	}
 	summaries, err := parsed.Play(ctx, runs[0].Requests, advance, plays...)
 	if err != nil && len(runs) > 1 {

@@ -108,6 +108,10 @@ func (b *Batch) runHere(ctx context.Context, stage string, runs []*Run) error {
 		if b.Jobs == 0 && len(p.runs) == 1 && i < leftOver && 2*leftOver <= width {
 			coresNeeded = 0
 		}
+		inTurn := p.memoryBytes > budget && p.runs[0].Bracket
+		if inTurn {
+			p.memoryBytes = runOverheadBytes + (p.memoryBytes-runOverheadBytes)/bracketServers
+		}
 		if p.memoryBytes > budget && !b.warnedOfBudget {
 			b.warnedOfBudget = true
 			b.Notify(fmt.Sprintf("warning: one run needs about %s, over the memory budget of %s; such runs go one at a time, and --sample makes them smaller",
@@ -120,7 +124,7 @@ func (b *Batch) runHere(ctx context.Context, stage string, runs []*Run) error {
 		group.Go(func() error {
 			defer cores.Release(coresNeeded)
 			defer memory.Release(needed)
-			return plan.playPass(running, b.Parsed, p.runs, b.Out, advance)
+			return plan.playPass(running, b.Parsed, p.runs, inTurn, b.Out, advance)
 		})
 	}
 	return cmp.Or(group.Wait(), ctx.Err())

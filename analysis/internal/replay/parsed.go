@@ -134,5 +134,9 @@ func (p *Parsed) Play(ctx context.Context, requests int64, advance func(work int
 	if requests < p.Requests {
 		facts.Recorded = recording.Counts{}
 	}
-	return playAll(ctx, trace, func() Facts { return facts }, p.Start, advance, plays)
+	replay := atOnce(trace)
+	if plays[0].InTurn {
+		replay = inTurn(trace, func() traces.Reader { return spool.NewReader(p.spool, requests) })
+	}
+	return playAll(ctx, replay, func() Facts { return facts }, p.Start, advance, plays)
 }

@@ -25,6 +25,8 @@ type Play struct {
 	// Bracket widens the range of a run whose start is a guess, by direct replays
 	// from a hopeful and a wary one.
 	Bracket bool
+	// InTurn makes the pass's replays one after another, to save memory. Only a parsed trace can.
+	InTurn bool
 	// Tuned keeps the diagnoses from suggesting a search that is already under way.
 	Tuned bool
 }
@@ -40,9 +42,32 @@ type playing struct {
 	output *store.Output
 }
 
+// replayer makes a pass's replays.
+type replayer func(context.Context, []sim.Options) ([]*sim.Result, error)
+
+func atOnce(trace traces.Reader) replayer {
+	return func(ctx context.Context, servers []sim.Options) ([]*sim.Result, error) {
+		return sim.ReplayAll(ctx, trace, servers)
+	}
+}
+
+// inTurn gives first to the first server, and each other a reading of its own.
+func inTurn(first traces.Reader, again func() traces.Reader) replayer {
+	return func(ctx context.Context, servers []sim.Options) (outcomes []*sim.Result, err error) {
+		for i, trace := 0, first; i < len(servers); i, trace = i+1, again() {
+			outcome, err := sim.Replay(ctx, trace, servers[i])
+			if err != nil {
+				return nil, err
+			}
+			outcomes = append(outcomes, outcome)
+		}
+		return outcomes, nil
+	}
+}
+
 // playAll calls facts before the trace is read, and again after. restored hears
 // of the start's items as they are put in the cache.
-func playAll(ctx context.Context, trace traces.Reader, facts func() Facts, from *Start, restored func(items int), plays []Play) ([]*results.Summary, error) {
+func playAll(ctx context.Context, replay replayer, facts func() Facts, from *Start, restored func(items int), plays []Play) ([]*results.Summary, error) {
 	runs := make([]playing, len(plays))
 	var servers []sim.Options
 	for i := range runs {
@@ -57,7 +82,7 @@ func playAll(ctx context.Context, trace traces.Reader, facts func() Facts, from 
 	if from != nil {
 		from.reportRestoring(servers, restored)
 	}
-	outcomes, err := sim.ReplayAll(ctx, trace, servers)
+	outcomes, err := replay(ctx, servers)
 	// Ctrl-C also ends a pipe, which must not pass for the end of the trace.
 	if err = cmp.Or(ctx.Err(), err); err != nil {
 		return nil, err

@@ -64,7 +64,7 @@ func playAsItComes(ctx context.Context, source Source, options Options) ([]*resu
 	counter := recording.NewCounter(options.Replay)
 	trace := tapped(withProgress(source, "replaying", options.Progress), counter.Add)
 	facts := func() Facts { return Facts{Trace: traceOf(source.Info()), Recorded: counter.Counts()} }
-	return playAll(ctx, trace, facts, nil, nil, []Play{{Options: options}})
+	return playAll(ctx, atOnce(trace), facts, nil, nil, []Play{{Options: options}})
 }
 
 // playFromStart parses the trace into a temporary file, because the start is
