@@ -95,6 +95,8 @@ func fitTimes(observed [][]timedRun) (_ *sim.Profile, fitError float64, err erro
 		Version: sim.LatestProfileVersion, BackgroundStepNanos: usual.BackgroundStepNanos, TimerSlackNanos: usual.TimerSlackNanos,
 		TurnNanos: round(costs[0]), ReadNanos: round(costs[1]), PipelinedReadNanos: round(costs[2]), WriteNanos: round(costs[3]),
 		BytePicos: round(costs[4] * 1000), Jitter: []sim.JitterPoint{},
+		// Wakes holds the cost of a lull, so this adds nothing. Readers of calibrate's output expect a point.
+		Cold: []sim.ColdPoint{{IdleNanos: int64(time.Millisecond)}},
 	}
 	turns, turnNanos := turnsOf(lone), meanNanos[0]
 	for _, point := range distributionOf(turns) {
