@@ -45,7 +45,8 @@ func TestReportInABrowser(t *testing.T) {
 	slablab("report", "run")
 	slablab("report", "run", hostileName, "sweep")
 
-	everywhere := []string{"Miss ratio", "Sizes of stored items", "Pages held", "Departures by cause", "Departures by age", "Percentiles over time"}
+	everywhere := []string{"Miss ratio", "Sizes of stored items", "Pages held", "Departures by cause", "Departures by age",
+		"Percentiles over time (modelled, uncalibrated)"}
 	for page, charts := range map[string][]string{
 		"run/report.html":   {"Memory over time"},
 		"report.html":       {"Miss ratio against factor"},
