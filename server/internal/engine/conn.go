@@ -67,7 +67,7 @@ func (w *worker) adopt(socket Socket, datagram bool) {
 	c.localAddress, c.remoteAddress = socket.Addresses()
 	c.client = client.Client{
 		Worker: &w.Worker, Requests: w.Events, Protocol: firstProtocol(&w.Settings), Descriptor: socket.Descriptor(), Datagram: datagram,
-		Wake: func() { w.post(func(m *mail) { m.woken = append(m.woken, c) }) },
+		Wake: func() { c.worker.post(func(m *mail) { m.woken = append(m.woken, c) }) },
 	}
 	c.lastCommand.Store(w.Cache.Now())
 	w.engine.mu.Lock()
