@@ -113,7 +113,9 @@ func (p *player) read(c *connection) (more bool, err error) {
 	if err != nil {
 		return false, fmt.Errorf("the server closed a connection; it may have stopped, or have an idle_timeout: %w", err)
 	}
-	p.noteArrival(arrivedUnixNanos)
+	if p.noteArrival(arrivedUnixNanos); p.Punctual {
+		p.seat.heard(c.socket, p.heardNanos)
+	}
 	input := p.scratch[:kept+n]
 	for {
 		skipped := min(c.skipBytes, len(input))

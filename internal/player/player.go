@@ -123,6 +123,8 @@ type player struct {
 	active  []*connection
 	sockets socketSet
 	scratch []byte
+	// seat is nil unless the player is punctual.
+	seat *seat
 
 	routes   [1 << routeBits]route
 	spares   fifo.Spares[request]
@@ -157,9 +159,12 @@ func Play(ctx context.Context, address string, trace traces.Reader, options Opti
 	}
 	defer func() { _ = p.feed.stop() }() // run has reported it
 
-	if !p.Punctual { // each preemption of a locked goroutine is a trip through another thread
-		runtime.LockOSThread()
-		defer runtime.UnlockOSThread()
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	if p.Punctual {
+		p.seat = takeSeat()
+		defer p.seat.leave()
+	} else {
 		defer sharpenTimers()()
 	}
 	stolenBefore := stolenTime()
@@ -187,6 +192,9 @@ func (p *player) run(ctx context.Context) error {
 	p.feed.peek() // the clock starts once the first row is at hand
 	p.result.Start = time.Now()
 	for ctx.Err() == nil {
+		if p.Punctual {
+			p.seat.giveWay(p.waiting > 0, p.nowNanos())
+		}
 		wait := p.sendDue()
 		if p.feed.err != nil {
 			return p.feed.err
