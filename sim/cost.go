@@ -12,6 +12,7 @@ const (
 	timerStream
 	replyStream
 	machineStream
+	spellStream
 )
 
 // costModel applies a Profile, in integers.

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"math/bits"
+	"sort"
 
 	"github.com/slablab/slablab/sim/internal/schedule"
 )
@@ -11,9 +12,10 @@ import (
 const longestWakeNanos = 100_000
 
 // machine draws what a profile says of the machine: its wake-ups, the spread of
-// its turns, and its pauses.
+// its turns, its pauses and its spells.
 type machine struct {
 	random schedule.Random
+	spells spellCycle
 	wakes  []wakeTable
 	// spread is in thousandths of a turn's cost.
 	spread          schedule.Distribution
@@ -21,19 +23,39 @@ type machine struct {
 	pauses          schedule.Distribution
 }
 
+// A wakeTable has the wake-ups that end in a pause apart, as a spell changes their share.
 type wakeTable struct {
-	idleNanos int64
-	delays    schedule.Distribution
+	idleNanos        int64
+	prompt, paused   schedule.Distribution
+	pausedPerMillion int64
+}
+
+func newWakeTable(wake Wake) wakeTable {
+	const million = 1_000_000
+	prompt := sort.Search(million, func(i int) bool { return jitterAt(wake.Delay, float64(i)/million) > longestWakeNanos })
+	between := func(from, to int) schedule.Distribution {
+		return schedule.NewDistribution(func(quantile float64) int64 {
+			return jitterAt(wake.Delay, (float64(from)+float64(quantile*float64(to-from)))/million)
+		})
+	}
+	return wakeTable{wake.IdleNanos, between(0, prompt), between(prompt, million), int64(million - prompt)}
+}
+
+func (t *wakeTable) draw(random *schedule.Random, spell *Spell) int64 {
+	if random.Below(1_000_000_000) < t.pausedPerMillion*spell.PausesPermille {
+		return t.paused.Draw(random)
+	}
+	return t.prompt.Draw(random)
 }
 
 // newMachine returns nil for a profile that says nothing of these.
 func newMachine(p *Profile, seed uint64) *machine {
-	if len(p.Wakes) == 0 && len(p.Spread) == 0 && p.Pauses == nil {
+	if len(p.Wakes) == 0 && len(p.Spread) == 0 && p.Pauses == nil && len(p.Spells) == 0 {
 		return nil
 	}
-	m := &machine{random: schedule.NewRandom(seed, machineStream)}
+	m := &machine{random: schedule.NewRandom(seed, machineStream), spells: newSpellCycle(p.Spells, seed)}
 	for _, wake := range p.Wakes {
-		m.wakes = append(m.wakes, wakeTable{wake.IdleNanos, tabulate(wake.Delay)})
+		m.wakes = append(m.wakes, newWakeTable(wake))
 	}
 	spread := p.spreadPoints()
 	if len(spread) == 0 {
@@ -55,26 +77,28 @@ func (m *machine) wake(k *worker, nowNanos int64) {
 	for i+1 < len(m.wakes) && nowNanos-k.busyUntilNanos >= m.wakes[i+1].idleNanos {
 		i++
 	}
-	nanos := m.wakes[i].delays.Draw(&m.random)
+	spell := m.spells.at(nowNanos)
+	nanos := spell.stretch(m.wakes[i].draw(&m.random, spell))
 	k.busyUntilNanos, k.woken = nowNanos+min(nanos, longestWakeNanos), true
 	if nanos > longestWakeNanos {
 		k.pause(nanos - longestWakeNanos)
 	}
 }
 
-// disturb varies some work of the turn that a worker has begun, and returns the
-// length of the pauses that fall in it.
-func (m *machine) disturb(k *worker, workNanos int64) (pauseNanos int64) {
-	varied := workNanos * m.spread.Draw(&m.random) / 1000
-	k.busyUntilNanos, k.woken = k.busyUntilNanos+varied-workNanos, false
+// disturb varies the turn that a worker begins now, but for its steadyNanos, and
+// returns the length of the pauses that fall in it.
+func (m *machine) disturb(k *worker, nowNanos, steadyNanos int64) (pauseNanos int64) {
+	spell := m.spells.at(nowNanos)
+	varied := (k.busyUntilNanos - nowNanos - steadyNanos) * m.spread.Draw(&m.random) / 1000
+	k.busyUntilNanos, k.woken = nowNanos+spell.stretch(steadyNanos+varied), false
 	if m.pauseEveryNanos == 0 {
 		return 0
 	}
 	if k.workLeftNanos == 0 {
 		k.workLeftNanos = m.workBetweenPauses()
 	}
-	for k.workLeftNanos -= varied; k.workLeftNanos <= 0; k.workLeftNanos += m.workBetweenPauses() {
-		pauseNanos += m.pauses.Draw(&m.random)
+	for k.workLeftNanos -= varied * spell.PausesPermille / 1000; k.workLeftNanos <= 0; k.workLeftNanos += m.workBetweenPauses() {
+		pauseNanos += spell.stretch(m.pauses.Draw(&m.random))
 	}
 	if pauseNanos > 0 {
 		k.pause(pauseNanos)

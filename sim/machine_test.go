@@ -2,6 +2,7 @@ package sim_test
 
 import (
 	"encoding/json"
+	"maps"
 	"math"
 	"os"
 	"reflect"
@@ -15,6 +16,12 @@ import (
 const machineProfilePath = "testdata/profile-version2.json"
 
 func machineProfile() *sim.Profile { return must(sim.LoadProfile(machineProfilePath)) }
+
+func steadyProfile() *sim.Profile {
+	profile := machineProfile()
+	profile.Spells = nil
+	return profile
+}
 
 func onOneWorker(t *testing.T, rows []traces.Request, profile *sim.Profile) *recording {
 	return replay(t, rows, sim.Options{Server: config("-t", "1"), Profile: profile, Fill: sim.FillNone})
@@ -33,7 +40,7 @@ func TestProfileOfVersion2OpensWhole(t *testing.T) {
 
 func TestStoredProfilesKeepTheirDigests(t *testing.T) {
 	rows := evenRows(5000, 25*time.Microsecond, anonymous)
-	for want, profile := range map[string]*sim.Profile{"99ff7567dec1b599": fixedProfile(), "817783cb29756ef9": sim.DefaultProfile(), "6552347d8ea4539a": machineProfile()} {
+	for want, profile := range map[string]*sim.Profile{"99ff7567dec1b599": fixedProfile(), "817783cb29756ef9": sim.DefaultProfile(), "bf7534ecfd93bca5": machineProfile()} {
 		if got := onOneWorker(t, rows, profile).Digest; got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
@@ -41,7 +48,7 @@ func TestStoredProfilesKeepTheirDigests(t *testing.T) {
 }
 
 func TestWakingDependsOnTheIdleTime(t *testing.T) {
-	profile := machineProfile()
+	profile := steadyProfile()
 	profile.Pauses, profile.Spread = nil, nil
 	for every, want := range map[time.Duration]time.Duration{27 * time.Microsecond: 8000, time.Millisecond: 30_000} {
 		all, _ := onOneWorker(t, evenRows(5000, every, anonymous), profile).Tail(0)
@@ -52,7 +59,7 @@ func TestWakingDependsOnTheIdleTime(t *testing.T) {
 }
 
 func TestSpreadVariesATurn(t *testing.T) {
-	profile := machineProfile()
+	profile := steadyProfile()
 	profile.Pauses, profile.Wakes = nil, nil
 	run := onOneWorker(t, evenRows(5000, time.Millisecond, anonymous), profile)
 	all, _ := run.Tail(0)
@@ -62,7 +69,7 @@ func TestSpreadVariesATurn(t *testing.T) {
 }
 
 func TestAPauseDelaysTheRequestsBehindIt(t *testing.T) {
-	profile := machineProfile()
+	profile := steadyProfile()
 	profile.Spread, profile.Wakes = nil, nil
 	// One turn in 500 is paused, for 200 µs on average, in which 4 more requests come.
 	run := onOneWorker(t, evenRows(200_000, 50*time.Microsecond, anonymous), profile)
@@ -77,7 +84,7 @@ func TestAPauseDelaysTheRequestsBehindIt(t *testing.T) {
 }
 
 func TestPipelinedReadsCostMoreThanAMultiGet(t *testing.T) {
-	profile := machineProfile()
+	profile := steadyProfile()
 	profile.Pauses, profile.Spread = nil, nil
 	profile.Wakes = []sim.Wake{{Delay: []sim.JitterPoint{{Nanos: 1000}}}}
 	for isOneCommand, want := range map[bool]time.Duration{true: 13_000, false: 31_000} {
@@ -87,6 +94,41 @@ func TestPipelinedReadsCostMoreThanAMultiGet(t *testing.T) {
 		}
 		if all, _ := onOneWorker(t, rows, profile).Tail(0); !isNear(all.Service, want) {
 			t.Errorf("one command: %v; %+v, want %v", isOneCommand, all, want)
+		}
+	}
+}
+
+func TestSpellsTakeTurnsFromAPlaceThatTheSeedPicks(t *testing.T) {
+	profile := machineProfile()
+	profile.Pauses, profile.Spread, profile.Wakes = nil, nil, nil
+	meanService := func(span time.Duration, seed uint64) time.Duration {
+		rows := evenRows(int(span/time.Millisecond), time.Millisecond, anonymous)
+		all, _ := replay(t, rows, sim.Options{Profile: profile, Fill: sim.FillNone, Seed: seed}).Tail(0)
+		return all.Service
+	}
+	firsts := map[time.Duration]bool{}
+	for seed := range uint64(16) {
+		if got := meanService(400*time.Millisecond, seed); got != 10_000 {
+			t.Errorf("seed %d: a turn takes %v on average over two rounds", seed, got)
+		}
+		firsts[meanService(time.Millisecond, seed)] = true
+	}
+	if want := (map[time.Duration]bool{8000: true, 16_000: true}); !maps.Equal(firsts, want) {
+		t.Errorf("the first turns took %v", firsts)
+	}
+}
+
+func TestASpellChangesHowOftenPausesCome(t *testing.T) {
+	wakes := []sim.Wake{{Delay: []sim.JitterPoint{{Quantile: 0.98, Nanos: 1000}, {Quantile: 0.9801, Nanos: 300_000}}}}
+	pauses := &sim.Pauses{EveryNanos: 500_000, Length: []sim.JitterPoint{{Nanos: 200_000}}}
+	for _, profile := range []sim.Profile{{Wakes: wakes}, {Pauses: pauses}} {
+		profile.Version, profile.TurnNanos, profile.BackgroundStepNanos = 2, 10_000, 1
+		// As a rule one request in 50 is paused, for 200 µs.
+		for permille, want := range map[int64]time.Duration{500: 2000, 3000: 12_000} {
+			profile.Spells = []sim.Spell{{Nanos: 1e9, TimePermille: 1000, PausesPermille: permille}}
+			if all, _ := onOneWorker(t, evenRows(50_000, time.Millisecond, anonymous), &profile).Tail(0); !isNear(all.Pause, want) {
+				t.Errorf("%+v: got %+v, want a mean pause of %v", profile, all, want)
+			}
 		}
 	}
 }

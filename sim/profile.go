@@ -13,7 +13,7 @@ import (
 const (
 	// ProfileVersion is the format that every release reads.
 	ProfileVersion = 1
-	// LatestProfileVersion adds PipelinedReadNanos, Wakes, Spread, Pauses and Flash.
+	// LatestProfileVersion adds PipelinedReadNanos, Wakes, Spread, Pauses, Spells and Flash.
 	LatestProfileVersion = 2
 
 	maxProfileBytes = 1 << 20
@@ -66,6 +66,8 @@ type Profile struct {
 	Spread []SpreadPoint `json:"spread,omitempty"`
 	// Pauses, if not nil, interrupt a worker that is busy.
 	Pauses *Pauses `json:"pauses,omitempty"`
+	// Spells follow each other, round and round, from one that the seed picks.
+	Spells []Spell `json:"spells,omitempty"`
 	// Flash is the device of ext_path. If nil, a transfer takes 100 µs, and 2,000 MB
 	// a second are read or 1,000 written.
 	Flash *FlashProfile `json:"flash,omitempty"`
@@ -114,6 +116,14 @@ func (p *Profile) spreadPoints() (points []JitterPoint) {
 type Pauses struct {
 	EveryNanos int64         `json:"every_ns"`
 	Length     []JitterPoint `json:"length"`
+}
+
+// Spell is a stretch of Nanos in which turns, wake-ups and pauses take TimePermille
+// thousandths of their usual time, and pauses come PausesPermille thousandths as often.
+type Spell struct {
+	Nanos          int64 `json:"ns"`
+	TimePermille   int64 `json:"time_permille"`
+	PausesPermille int64 `json:"pauses_permille"`
 }
 
 // FlashProfile is the speed of a flash device. A transfer takes its bytes' time

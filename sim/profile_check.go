@@ -8,10 +8,15 @@ import (
 
 // These limits keep every product in range.
 const (
-	maxCostNanos = int64(10 * time.Second)
-	maxBytePicos = 1_000_000_000 // a millisecond
-	maxPermille  = 100_000
-	maxWakes     = 64
+	maxCostNanos     = int64(10 * time.Second)
+	maxBytePicos     = 1_000_000_000 // a millisecond
+	maxPermille      = 100_000
+	maxWakes         = 64
+	maxSpells        = 1024
+	maxSpellPermille = 10_000
+	// minSpellNanos keeps a spell longer than a turn.
+	minSpellNanos = int64(time.Millisecond)
+	maxSpellNanos = int64(time.Hour)
 	// minPauseEveryNanos bounds the pauses that one turn draws.
 	minPauseEveryNanos    = int64(10 * time.Microsecond)
 	maxPauseEveryNanos    = int64(time.Hour)
@@ -36,6 +41,14 @@ func (p *Profile) boundedFields() []boundedField {
 		{"background_step_ns", p.BackgroundStepNanos, 1, maxCostNanos},
 		{"timer_slack_ns", p.TimerSlackNanos, 0, maxCostNanos},
 		{"the number of wakes", int64(len(p.Wakes)), 0, maxWakes},
+		{"the number of spells", int64(len(p.Spells)), 0, maxSpells},
+	}
+	for i, spell := range p.Spells {
+		name := fmt.Sprintf("spell %d: ", i+1)
+		fields = append(fields,
+			boundedField{name + "ns", spell.Nanos, minSpellNanos, maxSpellNanos},
+			boundedField{name + "time_permille", spell.TimePermille, 1, maxSpellPermille},
+			boundedField{name + "pauses_permille", spell.PausesPermille, 0, maxSpellPermille})
 	}
 	if p.Pauses != nil {
 		fields = append(fields, boundedField{"pauses.every_ns", p.Pauses.EveryNanos, minPauseEveryNanos, maxPauseEveryNanos})

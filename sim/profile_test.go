@@ -48,6 +48,8 @@ func TestBadProfilesAreRefusedByName(t *testing.T) {
 		start + `"spread": [{"quantile": -0.5}]}`:         "spread point 1",
 		start + `"wakes": [{"idle_ns": 5}]}`:              "wake 1 is out of order",
 		start + `"wakes": [{"delay": [{"ns": -1}]}]}`:     "wake 1: delay point 1",
+		start + `"spells": [{}]}`:                         "spell 1: ns is 0",
+		start + `"spells": [{"ns": 1000000}]}`:            "spell 1: time_permille is 0",
 		start + `"pauses": {}}`:                           "pauses.every_ns is 0",
 		start + `"flash": {"read_ns": 1, "write_ns": 1}}`: "flash.read_mb_per_s is 0",
 	} {

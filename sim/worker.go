@@ -64,7 +64,7 @@ func (w *world) chargeTurn(worker int) {
 	k, t := &w.workers[worker], turn{worker: worker}
 	nanos := w.cost.turnNanos(w.answered, w.nowNanos > k.busyUntilNanos || k.woken)
 	if k.busyUntilNanos = w.nowNanos + nanos; w.cost.machine != nil {
-		t.pauseNanos = w.cost.machine.disturb(k, nanos-w.cost.steadyNanos(k.woken))
+		t.pauseNanos = w.cost.machine.disturb(k, w.nowNanos, w.cost.steadyNanos(k.woken))
 	}
 	t.repliedNanos = k.busyUntilNanos + w.cost.coldNanos(w.nowNanos-w.quietFromNanos)
 	w.quietFromNanos = max(w.quietFromNanos, k.busyUntilNanos)

@@ -25,9 +25,6 @@ import (
 )
 
 const (
-	// rounds is how often each probe runs. The median discards two disturbed runs.
-	rounds = 5
-
 	// The durations are for all runs of all probes together.
 	DefaultDuration = 20 * time.Second
 	minDuration     = time.Second
@@ -131,7 +128,7 @@ func (o *Options) prepare(ctx context.Context) (*spare.Claim, error) {
 }
 
 // inRounds runs each of some probes in turn, again and again, and returns their runs by probe.
-func inRounds[T any](o *Options, probes int, run func(probe, round int, span time.Duration) (T, error)) ([][]T, error) {
+func inRounds[T any](o *Options, probes, rounds int, run func(probe, round int, span time.Duration) (T, error)) ([][]T, error) {
 	observed, runs := make([][]T, probes), rounds*probes
 	for i := range runs {
 		if o.Progress != nil {

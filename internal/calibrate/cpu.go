@@ -10,6 +10,9 @@ import (
 	"github.com/slablab/slablab/sim"
 )
 
+// cpuRounds is how often each probe runs. The median discards two disturbed runs.
+const cpuRounds = 5
+
 // An observation is one run of a probe.
 type observation struct {
 	// cpuNanos is the server's CPU time for a second of the probe.
@@ -21,7 +24,7 @@ type observation struct {
 
 // measureCPU makes a profile without wake-up times, spread or pauses.
 func (o *Options) measureCPU(ctx context.Context, claim *spare.Claim, threads int) (*Result, error) {
-	observed, err := inRounds(o, len(probes), func(i, _ int, span time.Duration) (observation, error) {
+	observed, err := inRounds(o, len(probes), cpuRounds, func(i, _ int, span time.Duration) (observation, error) {
 		played, cpu, err := o.play(ctx, claim, probes[i].trace(threads, span), player.Options{Punctual: true})
 		if err != nil {
 			return observation{}, err

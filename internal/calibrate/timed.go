@@ -20,6 +20,8 @@ const (
 	timedConnections = 32
 	// mostTimedThreads keeps the connections within the usual -c.
 	mostTimedThreads = 16
+	// timedRounds spreads each probe over the machine's spells, which last seconds.
+	timedRounds = 10
 )
 
 // A timedProbe is like bursts at random times, each on the next connection. Some
@@ -58,11 +60,16 @@ type burst struct {
 	shared bool
 }
 
+// A pace is the time that work took in a run, and the time lost to pauses, over their averages.
+type pace struct{ slowness, roughness float64 }
+
 // A timedRun is one run of a probe.
 type timedRun struct {
 	bursts []burst // in the order of their replies
-	// meanNanos is their latency. lagNanos is as in observation, and stolen as in player.Result.
-	meanNanos, lagNanos, stolen float64
+	span   time.Duration
+	// lagNanos is as in observation, and stolen as in player.Result.
+	lagNanos, stolen float64
+	pace
 }
 
 // canTime reports whether the times of replies would be the worker's own. Over a
@@ -101,21 +108,19 @@ func (log burstLog) add(t player.Timing) {
 	b.SentNanos, b.ArrivedNanos, b.ReadNanos = min(b.SentNanos, t.SentNanos), max(b.ArrivedNanos, t.ArrivedNanos), max(b.ReadNanos, t.ReadNanos)
 }
 
-func (log burstLog) finish() (run timedRun) {
+func (log burstLog) finish() timedRun {
 	for i := range log {
-		run.meanNanos += float64(log[i].ArrivedNanos-log[i].SentNanos) / float64(len(log))
 		if before := i - timedConnections; before >= 0 && log[before].ReadNanos > log[i].SentNanos {
 			log[before].shared, log[i].shared = true, true
 		}
 	}
 	slices.SortStableFunc(log, func(a, b burst) int { return cmp.Compare(a.ArrivedNanos, b.ArrivedNanos) })
-	run.bursts = log
-	return run
+	return timedRun{bursts: log}
 }
 
 // measureTimes returns nil if too few bursts queued to tell the costs.
 func (o *Options) measureTimes(ctx context.Context, claim *spare.Claim, threads int) (*Result, error) {
-	observed, err := inRounds(o, len(timedProbes), func(i, round int, span time.Duration) (timedRun, error) {
+	observed, err := inRounds(o, len(timedProbes), timedRounds, func(i, round int, span time.Duration) (timedRun, error) {
 		trace := timedProbes[i].trace(threads, span, uint64(round))
 		log := newBurstLog(trace)
 		played, _, err := o.play(ctx, claim, trace, player.Options{Punctual: true, Timed: log.add})
@@ -123,7 +128,7 @@ func (o *Options) measureTimes(ctx context.Context, claim *spare.Claim, threads 
 			return timedRun{}, err
 		}
 		run := log.finish()
-		run.lagNanos, run.stolen = float64(played.Lag.Quantile(0.9)), played.Stolen
+		run.span, run.lagNanos, run.stolen = span, float64(played.Lag.Quantile(0.9)), played.Stolen
 		return run, nil
 	})
 	if err != nil {
@@ -133,24 +138,20 @@ func (o *Options) measureTimes(ctx context.Context, claim *spare.Claim, threads 
 }
 
 func concludeFromTimes(observed [][]timedRun) (*Result, error) {
-	var typical [][]timedRun
 	var lagNanos, stolen float64
 	for _, runs := range observed {
 		lagNanos = max(lagNanos, median(runs, func(r timedRun) float64 { return r.lagNanos }))
-		// The calmest and the most disturbed run are left out.
-		runs = slices.SortedFunc(slices.Values(runs), func(a, b timedRun) int { return cmp.Compare(a.meanNanos, b.meanNanos) })
-		typical = append(typical, runs[1:len(runs)-1])
 		for _, run := range runs {
 			stolen += run.stolen / float64(len(runs)*len(observed))
 		}
 	}
-	profile, fitError, err := fitTimes(typical)
+	profile, fitError, err := fitTimes(observed)
 	if profile == nil {
 		return nil, err
 	}
 	result := &Result{Profile: profile, FitError: fitError, Stolen: stolen}
 	profile.Description = fmt.Sprintf(
-		"The worker's costs are a least-squares fit to the gaps between queued replies, %.0f%% off at worst; its wake-ups, spread and pauses are as timed.", 100*fitError)
+		"The worker's costs are a least-squares fit to the gaps between queued replies, %.0f%% off at worst; its wake-ups, spread, pauses and spells are as timed.", 100*fitError)
 	result.warn(time.Duration(lagNanos))
 	return result, nil
 }

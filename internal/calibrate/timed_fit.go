@@ -31,15 +31,26 @@ var (
 type step struct {
 	// leadNanos is how long before that reply it was sent, and gapNanos how long after it was answered.
 	leadNanos, gapNanos float64
-	shared              bool
+	pace
+	// answered counts the bursts whose replies came with its own, itself included.
+	answered float64
+	shared   bool
 }
+
+// workNanos is how long the worker took over it at the machine's average speed,
+// if it could begin idleNanos after the reply before.
+func (s step) workNanos(idleNanos float64) float64 { return (s.gapNanos - idleNanos) / s.slowness }
 
 func stepsOf(runs []timedRun) iter.Seq[step] {
 	return func(yield func(step) bool) {
 		for _, run := range runs {
 			for i := 1; i < len(run.bursts); i++ {
 				before, b := &run.bursts[i-1], &run.bursts[i]
-				if !yield(step{float64(before.ArrivedNanos - b.SentNanos), float64(b.ArrivedNanos - before.ArrivedNanos), b.shared || before.shared}) {
+				s := step{float64(before.ArrivedNanos - b.SentNanos), float64(b.ArrivedNanos - before.ArrivedNanos), run.pace, 1, b.shared || before.shared}
+				for ; i+1 < len(run.bursts) && run.bursts[i+1].ArrivedNanos == b.ArrivedNanos; i++ {
+					s.answered++
+				}
+				if !yield(s) {
 					return
 				}
 			}
@@ -51,7 +62,7 @@ func stepsOf(runs []timedRun) iter.Seq[step] {
 func turnsOf(runs []timedRun) (nanos []float64) {
 	for s := range stepsOf(runs) {
 		if s.leadNanos >= queuedNanos && !s.shared {
-			nanos = append(nanos, s.gapNanos)
+			nanos = append(nanos, s.workNanos(0))
 		}
 	}
 	if len(nanos) == 0 {
@@ -76,6 +87,7 @@ func (p timedProbe) terms() []float64 {
 
 // fitTimes makes a profile from the runs of each of timedProbes, or nil if they are too few.
 func fitTimes(observed [][]timedRun) (_ *sim.Profile, fitError float64, err error) {
+	spells := gaugeSpells(observed)
 	lone := slices.Concat(observed[:loneTimedProbes]...)
 	var terms [][]float64
 	var meanNanos []float64
@@ -94,7 +106,7 @@ func fitTimes(observed [][]timedRun) (_ *sim.Profile, fitError float64, err erro
 	p := &sim.Profile{
 		Version: sim.LatestProfileVersion, BackgroundStepNanos: usual.BackgroundStepNanos, TimerSlackNanos: usual.TimerSlackNanos,
 		TurnNanos: round(costs[0]), ReadNanos: round(costs[1]), PipelinedReadNanos: round(costs[2]), WriteNanos: round(costs[3]),
-		BytePicos: round(costs[4] * 1000), Jitter: []sim.JitterPoint{},
+		BytePicos: round(costs[4] * 1000), Jitter: []sim.JitterPoint{}, Spells: spells,
 		// Wakes holds the cost of a lull, so this adds nothing. Readers of calibrate's output expect a point.
 		Cold: []sim.ColdPoint{{IdleNanos: int64(time.Millisecond)}},
 	}
@@ -119,7 +131,7 @@ func networkOf(runs []timedRun, turnNanos float64) float64 {
 		if s.leadNanos >= queuedNanos {
 			kind = &queued
 		}
-		if kind.all++; s.gapNanos > 1.5*turnNanos {
+		if kind.all++; s.workNanos(0) > 1.5*turnNanos {
 			kind.slow++
 		}
 	}
@@ -131,7 +143,7 @@ func wakesOf(runs []timedRun, networkNanos, turnNanos float64) (wakes []sim.Wake
 	for s := range stepsOf(runs) {
 		if idleNanos := networkNanos - s.leadNanos; idleNanos > 0 {
 			above, _ := slices.BinarySearch(idleBounds, idleNanos)
-			delays[above-1] = append(delays[above-1], max(s.gapNanos-idleNanos-turnNanos, 0))
+			delays[above-1] = append(delays[above-1], max(s.workNanos(idleNanos)-s.answered*turnNanos, 0))
 		}
 	}
 	for i, nanos := range delays {
@@ -147,12 +159,12 @@ func pausesOf(runs []timedRun, turnNanos, longestTurnNanos float64) *sim.Pauses 
 	var lengths []float64
 	var workNanos float64
 	for s := range stepsOf(runs) {
-		switch {
+		switch nanos := s.workNanos(0); {
 		case s.leadNanos < queuedNanos:
-		case s.gapNanos > max(longestTurnNanos, turnNanos+pauseNanos):
-			lengths = append(lengths, s.gapNanos-turnNanos)
+		case nanos > max(longestTurnNanos, s.answered*turnNanos+pauseNanos):
+			lengths = append(lengths, nanos-s.answered*turnNanos)
 		default:
-			workNanos += s.gapNanos
+			workNanos += nanos * s.roughness // rough runs have more than their share of the queues
 		}
 	}
 	if len(lengths) == 0 {

@@ -2,6 +2,7 @@ package calibrate
 
 import (
 	"math"
+	"slices"
 	"testing"
 	"time"
 
@@ -27,17 +28,17 @@ func (v virtualPlayer) WriteRequest(e *sim.RequestEvent) error {
 // storingNanos is time enough for the contents.
 const storingNanos = int64(time.Second)
 
-func replayProbe(t *testing.T, p timedProbe, truth *sim.Profile) timedRun {
+func replayProbe(t *testing.T, p timedProbe, truth *sim.Profile, span time.Duration, seed uint64) timedRun {
 	config, err := server.ParseConfig("-t", "1")
 	if err != nil {
 		t.Fatal(err)
 	}
-	trace := p.trace(1, 200*time.Millisecond, 1)
+	trace := p.trace(1, span, seed)
 	log := newBurstLog(trace)
 	for i := range trace.dueNanos {
 		trace.dueNanos[i] += storingNanos
 	}
-	options := sim.Options{Server: config, Profile: truth, Fill: sim.FillNone, Warmup: time.Nanosecond, Events: virtualPlayer{log}}
+	options := sim.Options{Server: config, Profile: truth, Seed: seed, Fill: sim.FillNone, Warmup: time.Nanosecond, Events: virtualPlayer{log}}
 	if _, err := sim.Replay(t.Context(), &joined{contents(), trace}, options); err != nil {
 		t.Fatal(err)
 	}
@@ -49,9 +50,14 @@ func TestTimingRecoversAKnownProfile(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	var observed [][]timedRun
-	for _, p := range timedProbes {
-		observed = append(observed, []timedRun{replayProbe(t, p, truth)})
+	// One run in four is slow and disturbed, and has most of the queues.
+	calm, rough := truth.Spells[0], truth.Spells[1]
+	observed := make([][]timedRun, len(timedProbes))
+	for round, spell := range []sim.Spell{calm, rough, calm, calm} {
+		truth.Spells = []sim.Spell{spell}
+		for i, p := range timedProbes {
+			observed[i] = append(observed[i], replayProbe(t, p, truth, 100*time.Millisecond, uint64(round)))
+		}
 	}
 	got, _, err := fitTimes(observed)
 	if err != nil || got == nil {
@@ -61,12 +67,18 @@ func TestTimingRecoversAKnownProfile(t *testing.T) {
 	if got.NetworkNanos < truth.NetworkNanos/2 || got.NetworkNanos > 2*truth.NetworkNanos { // only wake-ups that stand out show it
 		t.Errorf("network: got %d, want about %d", got.NetworkNanos, truth.NetworkNanos)
 	}
+	typical := func(round int, of func(sim.Spell) int64) int64 {
+		return int64(median(slices.Collect(slices.Chunk(got.Spells, 4)), func(rounds []sim.Spell) float64 { return float64(of(rounds[round])) }))
+	}
+	slowness := func(s sim.Spell) int64 { return s.TimePermille }
 	for name, pair := range map[string][2]int64{
 		"turn": {got.TurnNanos, truth.TurnNanos}, "read": {got.ReadNanos, truth.ReadNanos}, "write": {got.WriteNanos, truth.WriteNanos},
 		"pipelined read": {got.PipelinedReadNanos, truth.PipelinedReadNanos}, "byte": {got.BytePicos, truth.BytePicos},
 		"spread at p10": {got.Spread[2].Permille, 760},
 		"short wake":    {at(got.Wakes[1].Delay), 8000}, "long wake": {at(got.Wakes[4].Delay), 30_000},
 		"pause": {at(got.Pauses.Length), 200_000}, "work between pauses": {got.Pauses.EveryNanos, truth.Pauses.EveryNanos},
+		"calm spell": {typical(0, slowness), calm.TimePermille}, "rough spell": {typical(1, slowness), rough.TimePermille},
+		"rough spell's pauses": {typical(1, func(s sim.Spell) int64 { return s.PausesPermille }), rough.PausesPermille},
 	} {
 		if math.Abs(float64(pair[0])/float64(pair[1])-1) > 0.25 {
 			t.Errorf("%s: got %d, want %d", name, pair[0], pair[1])

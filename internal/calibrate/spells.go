@@ -1,0 +1,91 @@
+package calibrate
+
+import (
+	"slices"
+	"time"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/slablab/slablab/sim"
+)
+
+// A shared machine changes from second to second: its speed by a factor of two,
+// and its pauses by ten. Spread evenly, they would raise the median and hide the
+// tail. So each run is a spell, gauged against the other runs of its probe.
+
+const (
+	// stallNanos is more than any probe's wake-up and turn together.
+	stallNanos = 150_000
+	// mostSlowness keeps a run that was one long pause from passing for a slow one.
+	mostSlowness = 4
+)
+
+// unqueuedNanos is the lower quartile of the latency of the bursts that found the worker idle.
+func (r *timedRun) unqueuedNanos() float64 {
+	var nanos []float64
+	for i, b := range r.bursts {
+		if i == 0 || b.SentNanos > r.bursts[i-1].ArrivedNanos {
+			nanos = append(nanos, float64(b.ArrivedNanos-b.SentNanos))
+		}
+	}
+	slices.Sort(nanos)
+	return max(nanos[len(nanos)/4], 1)
+}
+
+// gaugeSlowness sets each run's. Probes are put on one scale by their fast runs,
+// since chance gives some of them more slow ones than others.
+func gaugeSlowness(observed [][]timedRun) {
+	var all []float64
+	for _, runs := range observed {
+		var nanos []float64
+		for i := range runs {
+			nanos = append(nanos, runs[i].unqueuedNanos())
+		}
+		sorted := slices.Sorted(slices.Values(nanos))
+		for i := range runs {
+			runs[i].slowness = min(nanos[i]/sorted[len(sorted)/5], mostSlowness)
+			all = append(all, runs[i].slowness)
+		}
+	}
+	mean := stat.Mean(all, nil)
+	for _, runs := range observed {
+		for i := range runs {
+			runs[i].slowness /= mean
+		}
+	}
+}
+
+func (r *timedRun) stalledNanos() (sum float64) {
+	for s := range stepsOf([]timedRun{*r}) {
+		if nanos := s.workNanos(max(-s.leadNanos, 0)); nanos > stallNanos {
+			sum += nanos
+		}
+	}
+	return sum
+}
+
+// gaugeRoughness sets each run's, once its slowness is known.
+func gaugeRoughness(runs []timedRun) {
+	var stalled []float64
+	for i := range runs {
+		stalled = append(stalled, stallNanos+runs[i].stalledNanos()) // so that a lack of any is the usual
+	}
+	for i := range runs {
+		runs[i].roughness = stalled[i] / stat.Mean(stalled, nil)
+	}
+}
+
+// gaugeSpells goes probe by probe. Each one's runs span the calibration, so a short
+// replay meets a fair sample too.
+func gaugeSpells(observed [][]timedRun) (spells []sim.Spell) {
+	gaugeSlowness(observed)
+	for _, runs := range observed {
+		gaugeRoughness(runs)
+		for _, run := range runs {
+			spells = append(spells, sim.Spell{
+				Nanos: int64(max(run.span, time.Millisecond)), TimePermille: max(round(1000*run.slowness), 1), PausesPermille: round(1000 * run.roughness),
+			})
+		}
+	}
+	return spells
+}
