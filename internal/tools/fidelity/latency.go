@@ -101,10 +101,10 @@ func (r *latencyRun) predict(ctx context.Context, profile *sim.Profile, seed uin
 	if err != nil {
 		return err
 	}
-	replay := func(trace traces.Reader, into *quantiles) error {
+	replay := func(trace traces.Reader, into *latencies) error {
 		result, err := sim.Replay(ctx, trace, sim.Options{Server: config, Profile: profile, Seed: seed, Warmup: latencyWarmup})
 		if err == nil {
-			*into = quantilesOf(result.AllLatency())
+			*into = latenciesOf(result.AllLatency())
 		}
 		return err
 	}

@@ -30,7 +30,7 @@ const (
 
 // latencyLoads are shares of saturation. The first judgedLoads are held to the
 // targets, and the rest look for the knee.
-var latencyLoads = []float64{0.2, 0.5, 0.8, 0.95, 1.1, 1.3, 1.55}
+var latencyLoads = []float64{0.2, 0.5, 0.8, 0.95, 1.1, 1.3, 1.55, 1.85}
 
 const judgedLoads = 3
 
@@ -113,20 +113,24 @@ type latencyRun struct {
 	Workload, Load, Half int
 	Rate                 int64
 	Seed                 uint64
-	Real, OwnDelay       quantiles
+	Real, OwnDelay       latencies
 	Stolen               float64
 	Departures           player.Departures
 
 	cycle int
 	// asSent is the prediction for Departures, and asDue for the trace's own times.
-	asSent, asDue quantiles
+	asSent, asDue latencies
 }
 
-// quantiles are p50 and p99, in microseconds.
-type quantiles [2]float64
+// latencies counts requests by their nanoseconds, to a histogram's precision.
+type latencies map[int64]int64
 
-func quantilesOf(h *sim.Histogram) quantiles {
-	return quantiles{float64(h.Quantile(0.5)) / 1e3, float64(h.Quantile(0.99)) / 1e3}
+func latenciesOf(h *sim.Histogram) latencies {
+	counts := latencies{}
+	for bucket := range h.Buckets() {
+		counts[bucket.High] = bucket.Count
+	}
+	return counts
 }
 
 func (o *options) measureCycles(ctx context.Context, command []string) (cycles []latencyCycle, err error) {
@@ -188,7 +192,7 @@ func (r *latencyRun) measure(ctx context.Context, address string) error {
 	runtime.GC() // not while it plays
 	played, err := workload.play(ctx, address, rows, player.Options{Departures: &r.Departures})
 	if err == nil {
-		r.Real, r.OwnDelay, r.Stolen = quantilesOf(played.AllLatency()), quantilesOf(&played.OwnDelay), played.Stolen
+		r.Real, r.OwnDelay, r.Stolen = latenciesOf(played.AllLatency()), latenciesOf(&played.OwnDelay), played.Stolen
 	}
 	return err
 }

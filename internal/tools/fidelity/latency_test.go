@@ -10,15 +10,15 @@ import (
 // queueRuns are those of a queue that saturates at 1.2, and of a model that is
 // so many times too slow, with its own capacity. The second cycle is noise times slower.
 func queueRuns(slower, capacity, noise float64) (runs runSet) {
-	at := func(load, capacity, times float64) quantiles {
+	at := func(load, capacity, times float64) latencies {
 		p50 := times * (30 + 2/max(capacity-load, 0.001))
-		return quantiles{p50, 4 * p50}
+		return latencies{int64(1e3 * p50): 90, int64(4e3 * p50): 10}
 	}
 	for cycle, times := range []float64{1, noise} {
 		for load, share := range latencyLoads {
 			for i := range 2 * len(latencyWorkloads) {
 				model := at(share, capacity, slower)
-				runs = append(runs, latencyRun{cycle: cycle, Workload: i / 2, Load: load, Half: i % 2, Real: at(share, 1.2, times), asSent: model, asDue: model})
+				runs = append(runs, latencyRun{cycle: cycle, Workload: i / 2, Load: load, Half: i % 2, Real: at(share, 1.2, times), OwnDelay: latencies{0: 1}, asSent: model, asDue: model})
 			}
 		}
 	}
@@ -38,7 +38,7 @@ func TestLatencyFailsOnlyForAWrongModel(t *testing.T) {
 		}
 	}
 	var table strings.Builder
-	if failures := judgeLatency(&table, "it", queueRuns(2, 1.2, 2)); len(failures) > 0 || !strings.Contains(table.String(), "unresolved") {
+	if failures := judgeLatency(&table, "it", queueRuns(1.5, 1.2, 2)); len(failures) > 0 || !strings.Contains(table.String(), "unresolved") {
 		t.Errorf("real runs that disagree judged a model: %q\n%s", failures, &table)
 	}
 }
