@@ -10,8 +10,8 @@ import (
 )
 
 // A shared machine changes from second to second: its speed by a factor of two,
-// and its pauses by ten. Spread evenly, they would raise the median and hide the
-// tail. So each run is a spell, gauged against the other runs of its probe.
+// and its pauses by ten. Slow, rough runs have most of the queues, and would pass
+// for the average. So each run is a spell, gauged against its probe's other runs.
 
 const (
 	// stallNanos is more than any probe's wake-up and turn together.
@@ -32,15 +32,28 @@ func (r *timedRun) unqueuedNanos() float64 {
 	return max(nanos[len(nanos)/4], 1)
 }
 
+// usualNanos returns each run's median turn. If some run has too few, it returns
+// their unqueued latencies, which follow the turns less steadily.
+func usualNanos(runs []timedRun) []float64 {
+	var turns, unqueued []float64
+	for i, run := range runs {
+		if nanos := turnsOf(runs[i : i+1]); len(nanos) >= fewestSamples {
+			turns = append(turns, max(nanos[len(nanos)/2], 1))
+		}
+		unqueued = append(unqueued, run.unqueuedNanos())
+	}
+	if len(turns) < len(runs) {
+		return unqueued
+	}
+	return turns
+}
+
 // gaugeSlowness sets each run's. Probes are put on one scale by their fast runs,
 // since chance gives some of them more slow ones than others.
 func gaugeSlowness(observed [][]timedRun) {
 	var all []float64
 	for _, runs := range observed {
-		var nanos []float64
-		for i := range runs {
-			nanos = append(nanos, runs[i].unqueuedNanos())
-		}
+		nanos := usualNanos(runs)
 		sorted := slices.Sorted(slices.Values(nanos))
 		for i := range runs {
 			runs[i].slowness = min(nanos[i]/sorted[len(sorted)/5], mostSlowness)

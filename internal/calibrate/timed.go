@@ -115,7 +115,7 @@ func (log burstLog) finish() timedRun {
 		}
 	}
 	slices.SortStableFunc(log, func(a, b burst) int { return cmp.Compare(a.ArrivedNanos, b.ArrivedNanos) })
-	return timedRun{bursts: log}
+	return timedRun{bursts: log, pace: pace{1, 1}}
 }
 
 // measureTimes returns nil if too few bursts queued to tell the costs.
