@@ -16,11 +16,11 @@ import (
 const (
 	// stallNanos is more than any probe's wake-up and turn together.
 	stallNanos = 150_000
-	// mostSlowness keeps a run that was one long pause from passing for a slow one.
-	mostSlowness = 4
+	// A run that seems faster or slower than this, beside a fast one, was gauged badly.
+	leastSlowness, mostSlowness = 0.8, 3
 )
 
-// unqueuedNanos is the lower quartile of the latency of the bursts that found the worker idle.
+// unqueuedNanos is the median latency of the bursts that found the worker idle.
 func (r *timedRun) unqueuedNanos() float64 {
 	var nanos []float64
 	for i, b := range r.bursts {
@@ -29,7 +29,7 @@ func (r *timedRun) unqueuedNanos() float64 {
 		}
 	}
 	slices.Sort(nanos)
-	return max(nanos[len(nanos)/4], 1)
+	return max(nanos[len(nanos)/2], 1)
 }
 
 // usualNanos returns each run's median turn. If some run has too few, it returns
@@ -56,7 +56,7 @@ func gaugeSlowness(observed [][]timedRun) {
 		nanos := usualNanos(runs)
 		sorted := slices.Sorted(slices.Values(nanos))
 		for i := range runs {
-			runs[i].slowness = min(nanos[i]/sorted[len(sorted)/5], mostSlowness)
+			runs[i].slowness = min(max(nanos[i]/sorted[len(sorted)/5], leastSlowness), mostSlowness)
 			all = append(all, runs[i].slowness)
 		}
 	}

@@ -36,7 +36,7 @@ type timedProbe struct {
 }
 
 // timedProbes vary each cost apart from the others. The first loneTimedProbes
-// are alike but for their rate.
+// are alike but for their rate, and the first busyTimedProbes keep the worker busy.
 var timedProbes = []timedProbe{
 	{traces.Get, 1, smallBytes, false, 60_000},
 	{traces.Get, 1, smallBytes, false, 30_000},
@@ -50,7 +50,7 @@ var timedProbes = []timedProbe{
 	{traces.Set, 1, largeBytes, false, 20_000},
 }
 
-const loneTimedProbes = 4
+const loneTimedProbes, busyTimedProbes = 4, 2
 
 // A burst is the requests of a probe that were sent together, from the first
 // one's sending to the last one's reply.
@@ -58,6 +58,9 @@ type burst struct {
 	player.Timing
 	// shared says that its connection held another at the time, so they may have shared a turn.
 	shared bool
+	// unwatched says that the player stalled while the worker had it. That stall may
+	// be the player's alone, and nothing was sent that could have queued behind it.
+	unwatched bool
 }
 
 // A pace is the time that work took in a run, and the time lost to pauses, over their averages.
@@ -115,7 +118,21 @@ func (log burstLog) finish() timedRun {
 		}
 	}
 	slices.SortStableFunc(log, func(a, b burst) int { return cmp.Compare(a.ArrivedNanos, b.ArrivedNanos) })
+	log.markUnwatched()
 	return timedRun{bursts: log, pace: pace{1, 1}}
+}
+
+// markUnwatched takes the bursts in the order of their replies.
+func (log burstLog) markUnwatched() {
+	bySending := slices.SortedFunc(slices.Values(log), func(a, b burst) int { return cmp.Compare(a.SentNanos, b.SentNanos) })
+	for i := 1; i < len(log); i++ {
+		middle := (max(log[i-1].ArrivedNanos, log[i].SentNanos) + log[i].ArrivedNanos) / 2
+		next, _ := slices.BinarySearchFunc(bySending, middle, func(b burst, at int64) int { return cmp.Compare(b.SentNanos, at) })
+		if next > 0 && next < len(log) {
+			lateFrom := max(bySending[next-1].SentNanos, bySending[next].DueNanos)
+			log[i].unwatched = lateFrom <= middle && bySending[next].SentNanos-lateFrom > pauseNanos
+		}
+	}
 }
 
 // measureTimes returns nil if too few bursts queued to tell the costs.

@@ -50,7 +50,7 @@ func stepsOf(runs []timedRun) iter.Seq[step] {
 				for ; i+1 < len(run.bursts) && run.bursts[i+1].ArrivedNanos == b.ArrivedNanos; i++ {
 					s.answered++
 				}
-				if !yield(s) {
+				if !b.unwatched && !yield(s) {
 					return
 				}
 			}
@@ -115,7 +115,9 @@ func fitTimes(observed [][]timedRun) (_ *sim.Profile, fitError float64, err erro
 		p.Spread = append(p.Spread, sim.SpreadPoint{Quantile: point.Quantile, Permille: round(1000 * float64(point.Nanos) / turnNanos)})
 	}
 	p.NetworkNanos = round(networkOf(lone, turnNanos))
-	p.Wakes, p.Pauses = wakesOf(lone, float64(p.NetworkNanos), turnNanos), pausesOf(lone, turnNanos, turns[len(turns)-1])
+	p.Wakes = wakesOf(lone, float64(p.NetworkNanos), turnNanos)
+	// A worker that is mostly idle has a queue only after a pause, when another is likeliest.
+	p.Pauses = pausesOf(slices.Concat(observed[:busyTimedProbes]...), turnNanos, turns[len(turns)-1])
 	return p, fitError, nil
 }
 

@@ -86,6 +86,20 @@ func TestTimingRecoversAKnownProfile(t *testing.T) {
 	}
 }
 
+func TestAStallOfThePlayerIsNotTheWorkersPause(t *testing.T) {
+	for lateNanos, want := range map[int64]float64{0: 1e6, 1e6: 0} {
+		// The second takes a millisecond. The third is due meanwhile, and may leave late.
+		log := burstLog{
+			{Timing: player.Timing{ArrivedNanos: 30e3}},
+			{Timing: player.Timing{DueNanos: 50e3, SentNanos: 50e3, ArrivedNanos: 1050e3}},
+			{Timing: player.Timing{DueNanos: 60e3, SentNanos: 60e3 + lateNanos, ArrivedNanos: 1080e3}},
+		}
+		if run := log.finish(); run.stalledNanos() != want {
+			t.Errorf("%d ns late: the worker stalled for %v ns, want %v", lateNanos, run.stalledNanos(), want)
+		}
+	}
+}
+
 func TestTooFewQueuedBurstsFitNothing(t *testing.T) {
 	if got, _, err := fitTimes(make([][]timedRun, len(timedProbes))); got != nil || err != nil {
 		t.Errorf("got %v, %v", got, err)
