@@ -1,7 +1,9 @@
 package display
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 
 	"al.essio.dev/pkg/shellescape"
 
@@ -39,7 +41,12 @@ func (s Screen) Profile(p *sim.Profile, path string) {
 		row("work between pauses", p.Pauses.EveryNanos)
 		distribution("a pause", p.Pauses.Length)
 	}
-	if len(p.Cold) > 0 {
+	if len(p.Spells) > 0 {
+		byTime := func(a, b sim.Spell) int { return cmp.Compare(a.TimePermille, b.TimePermille) }
+		row("a turn in the fastest spell", p.TurnNanos*slices.MinFunc(p.Spells, byTime).TimePermille/1000)
+		row("a turn in the slowest spell", p.TurnNanos*slices.MaxFunc(p.Spells, byTime).TimePermille/1000)
+	}
+	if len(p.Cold) > 0 && len(p.Wakes) == 0 { // wakes include a lull's cost
 		last := p.Cold[len(p.Cold)-1]
 		row("after a lull of "+latency(last.IdleNanos), last.Nanos)
 	}
