@@ -100,6 +100,18 @@ func TestAStallOfThePlayerIsNotTheWorkersPause(t *testing.T) {
 	}
 }
 
+func TestATurnForManyBurstsIsNoPause(t *testing.T) {
+	for bursts, isPause := range map[int]bool{1: true, 10: false} {
+		run := timedRun{bursts: []burst{{Timing: player.Timing{ArrivedNanos: 20e3}}}, pace: pace{1, 1}}
+		for range bursts {
+			run.bursts = append(run.bursts, burst{Timing: player.Timing{ArrivedNanos: 120e3}})
+		}
+		if got := pausesOf([]timedRun{run}, 10e3, 10e3); (got != nil) != isPause {
+			t.Errorf("%d bursts in 100 µs: got %+v", bursts, got)
+		}
+	}
+}
+
 func TestTooFewQueuedBurstsFitNothing(t *testing.T) {
 	if got, _, err := fitTimes(make([][]timedRun, len(timedProbes))); got != nil || err != nil {
 		t.Errorf("got %v, %v", got, err)
