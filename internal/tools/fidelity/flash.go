@@ -17,6 +17,9 @@ const (
 	flashBytesPercent = 15
 )
 
+// mostFlashRuns all lack an outcome that one real run in four has, once in 130 times.
+const mostFlashRuns = 17
+
 // flashCounters pairs the names of "stats" with the model's counters.
 var flashCounters = []struct {
 	name string
@@ -64,6 +67,19 @@ func (v *verdict) flashErrors() (points, bytesPercent float64) {
 		bytesPercent = worse(bytesPercent, v.percent(bytesWritten, bytesWritten(seed)-mean(bytesWritten.all(v.real))))
 	}
 	return points, bytesPercent
+}
+
+// addRealRuns asks for so many more at a time while a seed is outside them. A race
+// can give a case two outcomes over a point apart, and a few runs may show only one.
+func (v *verdict) addRealRuns(step int, outcomesOf func(runs int) ([]outcome, error)) (err error) {
+	for runs := len(v.real); runs < mostFlashRuns && err == nil; {
+		if points, _ := v.flashErrors(); math.Abs(points) <= flashMissPoints {
+			break
+		}
+		runs = min(runs+step, mostFlashRuns)
+		v.real, err = outcomesOf(runs)
+	}
+	return err
 }
 
 // judgeFlash prints the comparison of cases with flash, and returns every bound that is broken.

@@ -2,6 +2,7 @@ package main
 
 import (
 	"io"
+	"slices"
 	"strings"
 	"testing"
 
@@ -78,5 +79,21 @@ func TestEachFlashBoundHoldsForEverySeed(t *testing.T) {
 		}
 		spoil(v)
 		checkFailures(t, judgeFlash(io.Discard, []*verdict{v}), want)
+	}
+}
+
+func TestAFlashCaseIsRunAgainOnlyWhileASeedIsOutside(t *testing.T) {
+	// The ninth real run is the first to lose a race.
+	real := slices.Repeat([]outcome{anOutcome(0.5)}, mostFlashRuns)
+	real[8] = anOutcome(0.485)
+	for seed, want := range map[float64]struct {
+		runs    int
+		outside bool
+	}{0.495: {2, false}, 0.486: {12, false}, 0.47: {mostFlashRuns, true}} {
+		v := &verdict{real: real[:2], seeds: []outcome{anOutcome(seed)}}
+		err := v.addRealRuns(5, func(runs int) ([]outcome, error) { return real[:runs], nil })
+		if points, _ := v.flashErrors(); err != nil || len(v.real) != want.runs || (points < -flashMissPoints) != want.outside {
+			t.Errorf("a seed at %v: %d runs, %+.1f points, %v", seed, len(v.real), points, err)
+		}
 	}
 }

@@ -38,9 +38,7 @@ func (v *verdict) WriteInterval(interval *sim.Interval) error {
 }
 
 func (v *verdict) predict(ctx context.Context, o *options) error {
-	for i := range v.runs {
-		v.real = append(v.real, observed(&v.runs[i]))
-	}
+	v.real = allObserved(v.runs)
 	config, err := v.config()
 	if err != nil {
 		return err
@@ -51,7 +49,10 @@ func (v *verdict) predict(ctx context.Context, o *options) error {
 	if v.seeds, err = v.replay(ctx, o, config); err != nil {
 		return err
 	}
-	for !v.hasFlash() && len(v.seeds)+len(v.further) < o.mostSeeds && len(v.apart()) > 0 {
+	if v.hasFlash() {
+		return v.addRealRuns(o.jobs, func(runs int) ([]outcome, error) { return o.outcomesOf(ctx, v.testCase, runs) })
+	}
+	for len(v.seeds)+len(v.further) < o.mostSeeds && len(v.apart()) > 0 {
 		more, err := v.replay(ctx, o, config)
 		if err != nil {
 			return err
@@ -59,6 +60,25 @@ func (v *verdict) predict(ctx context.Context, o *options) error {
 		v.further = append(v.further, more...)
 	}
 	return nil
+}
+
+func allObserved(runs []measurement) (outcomes []outcome) {
+	for i := range runs {
+		outcomes = append(outcomes, observed(&runs[i]))
+	}
+	return outcomes
+}
+
+// outcomesOf returns those of a case's first runs, and makes the missing ones unless -kept.
+func (o *options) outcomesOf(ctx context.Context, c *testCase, repeats int) ([]outcome, error) {
+	more := *o
+	if more.repeats = repeats; !o.kept {
+		if err := more.measureMissing(ctx, []testCase{*c}); err != nil {
+			return nil, err
+		}
+	}
+	runs, err := more.load(c)
+	return allObserved(runs), err
 }
 
 // config takes the settings from the real server's report, as slablab verify does.
