@@ -17,7 +17,7 @@ const (
 	flashBytesPercent = 15
 )
 
-// mostFlashRuns all lack an outcome that one real run in four has, once in 130 times.
+// mostFlashRuns all lack an outcome that one real run in five has, once in 44 times.
 const mostFlashRuns = 17
 
 // flashCounters pairs the names of "stats" with the model's counters.
