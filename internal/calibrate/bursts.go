@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/slablab/slablab/internal/player"
+	"github.com/slablab/slablab/sim"
 )
 
 // A burst is the requests of a probe that were sent together, from the first
@@ -37,14 +38,16 @@ func (log burstLog) add(t player.Timing) {
 }
 
 func (log burstLog) finish() timedRun {
+	var lag sim.Histogram
 	for i := range log {
+		lag.Add(log[i].SentNanos - log[i].DueNanos)
 		if before := i - timedConnections; before >= 0 && log[before].ReadNanos > log[i].SentNanos {
 			log[before].shared, log[i].shared = true, true
 		}
 	}
 	slices.SortStableFunc(log, func(a, b burst) int { return cmp.Compare(a.ArrivedNanos, b.ArrivedNanos) })
 	log.markUnwatched()
-	return timedRun{bursts: log, pace: pace{1, 1}}
+	return timedRun{bursts: log, lagNanos: float64(lag.Quantile(0.9)), pace: pace{1, 1}}
 }
 
 // markUnwatched takes the bursts in the order of their replies.

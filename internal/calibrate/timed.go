@@ -19,6 +19,8 @@ const (
 	mostTimedThreads = 16
 	// timedRounds spreads each probe over the machine's spells, which last seconds.
 	timedRounds = 10
+	// introduction is time enough for a client's first row, which is not timed.
+	introduction = 20 * time.Microsecond
 )
 
 // A timedProbe is like bursts at random times, each on the next connection. Some
@@ -72,7 +74,7 @@ func (p timedProbe) trace(threads int, span time.Duration, seed uint64) *probeTr
 	random := rand.New(rand.NewPCG(seed, 0))
 	t := newProbeTrace(probe{p.op, 1, p.keys, p.valueBytes, p.burstsPerSecond}, timedConnections, threads, span)
 	t.pipelined, t.dueNanos = p.pipelined, make([]int64, t.rows/p.keys)
-	at := int64(time.Millisecond) // after the rows that introduce the clients
+	at := int64(time.Millisecond + time.Duration(t.clients)*introduction)
 	for i := range t.dueNanos {
 		at += 1 + int64(random.ExpFloat64()*float64(time.Second)/float64(p.burstsPerSecond))
 		t.dueNanos[i] = at
@@ -90,7 +92,7 @@ func (o *Options) measureTimes(ctx context.Context, claim *spare.Claim, threads 
 			return timedRun{}, err
 		}
 		run := log.finish()
-		run.span, run.lagNanos, run.stolen = span, float64(played.Lag.Quantile(0.9)), played.Stolen
+		run.span, run.stolen = span, played.Stolen
 		return run, nil
 	})
 	if err != nil {

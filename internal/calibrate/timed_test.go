@@ -94,8 +94,8 @@ func TestAStallOfThePlayerIsNotTheWorkersPause(t *testing.T) {
 			{Timing: player.Timing{DueNanos: 50e3, SentNanos: 50e3, ArrivedNanos: 1050e3}},
 			{Timing: player.Timing{DueNanos: 60e3, SentNanos: 60e3 + lateNanos, ArrivedNanos: 1080e3}},
 		}
-		if run := log.finish(); run.stalledNanos() != want {
-			t.Errorf("%d ns late: the worker stalled for %v ns, want %v", lateNanos, run.stalledNanos(), want)
+		if run := log.finish(); run.stalledNanos() != want || run.lagNanos != float64(lateNanos) {
+			t.Errorf("%d ns late: the worker stalled for %v ns, want %v; the lag is %v", lateNanos, run.stalledNanos(), want, run.lagNanos)
 		}
 	}
 }
