@@ -34,18 +34,20 @@ func (r *timedRun) unqueuedNanos() float64 {
 
 // usualNanos returns each run's median turn. If some run has too few, it returns
 // their unqueued latencies, which follow the turns less steadily.
-func usualNanos(runs []timedRun) []float64 {
-	var turns, unqueued []float64
-	for i, run := range runs {
-		if nanos := turnsOf(runs[i : i+1]); len(nanos) >= fewestSamples {
-			turns = append(turns, max(nanos[len(nanos)/2], 1))
+func usualNanos(runs []timedRun) (nanos []float64) {
+	for i := range runs {
+		if turns := turnsOf(runs[i : i+1]); len(turns) >= fewestSamples {
+			nanos = append(nanos, max(turns[len(turns)/2], 1))
 		}
-		unqueued = append(unqueued, run.unqueuedNanos())
 	}
-	if len(turns) < len(runs) {
-		return unqueued
+	if len(nanos) == len(runs) {
+		return nanos
 	}
-	return turns
+	unqueued := make([]float64, len(runs))
+	for i := range runs {
+		unqueued[i] = runs[i].unqueuedNanos()
+	}
+	return unqueued
 }
 
 // gaugeSlowness sets each run's. Probes are put on one scale by their fast runs,
