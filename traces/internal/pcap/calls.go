@@ -79,6 +79,8 @@ type connection struct {
 	client            uint32
 	place             *list.Element
 	requests, replies stream
+	ended             bool // on the wire, at endedNanos
+	endedNanos        int64
 	closed            bool
 	turn              uint32 // over UDP, how often the sender has changed
 

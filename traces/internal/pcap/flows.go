@@ -6,8 +6,12 @@ import (
 	"slices"
 )
 
-// maxFlows bounds the flows of one connection. Each address translation on its way adds one.
-const maxFlows = 8
+const (
+	// maxFlows bounds the flows of one connection. Each address translation on its way adds one.
+	maxFlows = 8
+	// A connection that has ended is kept this long, so that a segment that is sent again is known for a repeat.
+	lingerNanos = 2e9
+)
 
 // flow names a connection, or one exchange over UDP.
 type flow struct {
@@ -64,6 +68,20 @@ func (d *Decoder) routeSegment(p *packet, f flow, toServer bool) {
 		receiver.acknowledge(p.tcp.Ack)
 	}
 	sender.addSegment(p)
+	if !c.ended && (p.tcp.RST || sender.finished && receiver.finished) {
+		c.ended, c.endedNanos = true, p.timeNanos
+		d.ended = append(d.ended, c)
+	}
+}
+
+// forgetEnded keeps memory flat where clients connect for each request.
+func (d *Decoder) forgetEnded() {
+	for ; len(d.ended) > 0 && (len(d.ended) > maxConnections || d.nowNanos-d.ended[0].endedNanos > lingerNanos); d.ended = d.ended[1:] {
+		if !d.ended[0].closed {
+			d.ended[0].close()
+		}
+		d.ended[0] = nil
+	}
 }
 
 // routeDatagram leaves out a datagram that repeats another with nothing from the other side in between.
@@ -91,7 +109,7 @@ func (d *Decoder) routeDatagram(p *packet, f flow, toServer bool) {
 }
 
 func (d *Decoder) open(f flow) *connection {
-	if d.byLastUse.Len() == maxConnections {
+	if d.forgetEnded(); d.byLastUse.Len() == maxConnections {
 		d.byLastUse.Front().Value.(*connection).close()
 	}
 	c := &connection{d: d, client: d.clientNumber(f), unseen: maxUnseenCalls}

@@ -51,6 +51,7 @@ type Decoder struct {
 
 	connections   map[flow]*connection
 	byLastUse     list.List
+	ended         []*connection // in order of their ends
 	clients       uint32
 	udpClients    map[netip.AddrPort]uint32
 	bufferedBytes int

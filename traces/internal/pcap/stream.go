@@ -29,6 +29,7 @@ type stream struct {
 	fromServer bool
 
 	started   bool
+	finished  bool      // by a FIN, with all before it
 	first     uint32    // sequence number
 	next      uint32    // sequence number, or for UDP datagram number
 	held      []segment // beyond next, in order
@@ -100,7 +101,7 @@ func (s *stream) take(seg segment) {
 	s.feed(seg.payload[min(seen, len(seg.payload)):])
 	s.lose(min(seg.missingBytes, length-seen))
 	if s.next += uint32(length - seen); seg.fin {
-		s.next++
+		s.next, s.finished = s.next+1, true
 	}
 }
 
