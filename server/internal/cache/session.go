@@ -123,7 +123,7 @@ func (s *Session) Touch(key Key, expiry uint32) (it *item.Item, cas uint64) {
 	s.Lock(key)
 	defer s.Unlock(key)
 	if it = s.Find(key); it == nil {
-		s.cache.order.absent(s.cache, key.hash, true)
+		s.CountMiss(key)
 		return nil, 0
 	}
 	s.MarkHit(it)

@@ -22,7 +22,7 @@ func (l *keyLog) Changed(hash uint32)                       { *l = append(*l, fm
 
 func TestAPolicyHearsOfAbsentKeys(t *testing.T) {
 	for command, want := range map[string]string{
-		"get k": "missed", "mg k v": "missed",
+		"get k": "missed", "mg k v": "missed", "gat 9 k": "missed", "mg k T9 v": "missed",
 		"delete k": "changed", "md k": "changed", "md k I": "changed", "set k 0 0 1\r\nx": "changed", "ms k 1\r\nx": "changed",
 	} {
 		var heard keyLog
