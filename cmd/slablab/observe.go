@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"runtime"
 	"runtime/debug"
 	"strings"
 	"time"
@@ -23,8 +24,12 @@ import (
 
 func init() { commands = append(commands, newObserveCommand) }
 
-// observerHeapBytes is the part of the observer's 256 MiB that the Go heap should stay within.
-const observerHeapBytes = 56 << 20
+const (
+	// observerHeapBytes is the part of the observer's 256 MiB that the Go heap should stay within.
+	observerHeapBytes = 56 << 20
+	// One processor reads the requests and one follows them. More would only let the collector take them from the server.
+	observerProcessors = 2
+)
 
 type observeCommand struct {
 	options     observing.Options
@@ -90,6 +95,7 @@ func (o *observeCommand) run(cmd *cobra.Command, _ []string) (err error) {
 		return err
 	}
 	recording.Yield()
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(min(runtime.GOMAXPROCS(0), observerProcessors)))
 	if os.Getenv("GOMEMLIMIT") == "" {
 		defer debug.SetMemoryLimit(debug.SetMemoryLimit(observerHeapBytes))
 	}

@@ -22,6 +22,7 @@ import (
 const (
 	// ringBytes holds about a second of 50,000 small requests a second.
 	ringBytes = 32 << 20
+	nap       = 40 * time.Millisecond
 	// A request is taken to be at most this old when it is read, whatever the host's clock says.
 	mostLag = 10 * time.Second
 )
@@ -37,7 +38,7 @@ type source interface {
 }
 
 func (s *Session) target() sniff.Target {
-	return sniff.Target{Endpoint: s.options.Endpoint, Interface: s.options.Interface, RingBytes: ringBytes}
+	return sniff.Target{Endpoint: s.options.Endpoint, Interface: s.options.Interface, RingBytes: ringBytes, Nap: nap}
 }
 
 // chooseMethod settles Via for the whole session, so that a passing fault does not change it.

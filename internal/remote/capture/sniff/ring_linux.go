@@ -42,6 +42,9 @@ type ring struct {
 	held   bool
 	idle   bool // the last Next found nothing
 	read   int64
+	// nap is as in Target, and taken counts the blocks since the last wait.
+	nap   time.Duration
+	taken int
 
 	release  func() bool
 	endNanos atomic.Int64 // when the context ended
@@ -72,12 +75,12 @@ func checkPermission() error {
 	return unix.Close(socket)
 }
 
-func openRing(ctx context.Context, filter program, interfaceIndex, blocks int) (*ring, error) {
+func openRing(ctx context.Context, filter program, interfaceIndex, blocks int, nap time.Duration) (*ring, error) {
 	socket, err := openSocket()
 	if err != nil {
 		return nil, err
 	}
-	r := &ring{socket: socket}
+	r := &ring{socket: socket, nap: nap}
 	r.endNanos.Store(math.MaxInt64)
 	r.last.Store(math.MaxInt64)
 	r.release = context.AfterFunc(ctx, r.end)
@@ -186,12 +189,17 @@ func (r *ring) takeBlock() bool {
 	}
 	h := r.header()
 	if r.held = atomic.LoadUint32(&h.Block_status)&unix.TP_STATUS_USER != 0; r.held {
-		r.next, r.left = r.block+int(h.Offset_to_first_pkt), h.Num_pkts
+		r.next, r.left, r.taken = r.block+int(h.Offset_to_first_pkt), h.Num_pkts, r.taken+1
 	}
 	return r.held
 }
 
 func (r *ring) wait() error {
+	const mostShareTaken = 8 // a nap must leave most of the ring for a burst
+	if r.taken*blockBytes < len(r.memory)/mostShareTaken {
+		time.Sleep(r.nap)
+	}
+	r.taken = 0
 	poll := []unix.PollFd{{Fd: int32(r.socket), Events: unix.POLLIN}}
 	if _, err := unix.Poll(poll, int(handOver.Milliseconds())); err != nil && !errors.Is(err, unix.EINTR) {
 		return os.NewSyscallError("poll", err)

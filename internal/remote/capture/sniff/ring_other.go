@@ -5,6 +5,7 @@ package sniff
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/slablab/slablab/traces"
 )
@@ -15,4 +16,6 @@ type ring struct{ traces.Packets }
 
 func checkPermission() error { return errors.New("listening to packets needs Linux") }
 
-func openRing(context.Context, program, int, int) (*ring, error) { return nil, checkPermission() }
+func openRing(context.Context, program, int, int, time.Duration) (*ring, error) {
+	return nil, checkPermission()
+}

@@ -29,6 +29,8 @@ type Target struct {
 	Interface string
 	// RingBytes, if not 0, is the kernel's memory for packets that have not been read yet, in place of 128 MiB.
 	RingBytes int
+	// Nap is how long packets may be left to gather while the ring has room. Fewer wakings take less processor time.
+	Nap time.Duration
 }
 
 // Check returns why Listen would fail, if it would. It asks the server for
@@ -101,7 +103,7 @@ func listen(ctx context.Context, target Target, blocks int) (*Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	r, err := openRing(ctx, p.filter(), p.interfaceIndex, blocks)
+	r, err := openRing(ctx, p.filter(), p.interfaceIndex, blocks, target.Nap)
 	if err != nil {
 		return nil, fmt.Errorf("cannot listen to packets: %w", err)
 	}
