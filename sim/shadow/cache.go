@@ -42,9 +42,11 @@ type cacheState struct {
 	// IsSeeded says that it began with another shadow's items.
 	IsSeeded bool `json:"is_seeded,omitempty"`
 	// LostBytes is the size of what it has evicted since it began to settle, less what its present
-	// node has. HasTurnedOver says that this is enough to have pushed out anything older.
+	// node has. HasTurnedOver says that this is enough to have pushed out the unused items from
+	// before, and IsMature that it is enough for its start not to show.
 	LostBytes     int64 `json:"lost_bytes"`
 	HasTurnedOver bool  `json:"has_turned_over"`
+	IsMature      bool  `json:"is_mature"`
 	// TurnedClasses has a bit for each class, from class 1, that has turned over by itself.
 	TurnedClasses uint64 `json:"turned_classes"`
 }
@@ -69,7 +71,7 @@ func (s *Set) configOf(st State) (config server.Config, err error) {
 	}
 	memoryBytes := st.MemoryBytes
 	if s.Options.FromLog {
-		memoryBytes -= s.config.MemoryBytes()
+		memoryBytes -= s.memoryBytes
 	}
 	return config.With("-m", strconv.Itoa(s.Sampling.shrink(memoryBytes/server.PageBytes)))
 }

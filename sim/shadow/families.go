@@ -187,8 +187,8 @@ func (f *familyState) describe() explanation.Family {
 	return row
 }
 
-// describeFamilies takes each family's memory from the items of today's shadow.
-func (s *Set) describeFamilies() (rows []explanation.Family) {
+// describeFamilies takes each family's memory, and each group's, from the items of today's shadow.
+func (s *Set) describeFamilies() (rows []explanation.Family, groupBytes [Groups]int64) {
 	for _, f := range s.Families {
 		rows = append(rows, f.describe())
 	}
@@ -197,11 +197,13 @@ func (s *Set) describeFamilies() (rows []explanation.Family) {
 		for r := range today.node.Server().Residents {
 			s.key.set(idOf(r.Key))
 			if e := s.ledger.find(s.key.id); e != nil && s.Sampling.isInBase(&s.key) {
-				addItem(&rows[e.family], r, max(today.scale[today.scale.classOf(s.itemBytes(uint32(r.ValueBytes)))].chunkBytes, r.ValueBytes), weight)
+				chunkBytes := max(today.scale[today.scale.classOf(s.itemBytes(uint32(r.ValueBytes)))].chunkBytes, r.ValueBytes)
+				addItem(&rows[e.family], r, chunkBytes, weight)
+				groupBytes[groupOf(e.id)] += int64(chunkBytes)
 			}
 		}
 	}
-	return slices.DeleteFunc(rows, func(f explanation.Family) bool { return f.GetHits|f.GetMisses|f.Stores|f.Deletes|f.Items == 0 })
+	return slices.DeleteFunc(rows, func(f explanation.Family) bool { return f.GetHits|f.GetMisses|f.Stores|f.Deletes|f.Items == 0 }), groupBytes
 }
 
 func addItem(f *explanation.Family, r *server.Resident, chunkBytes int, weight int64) {

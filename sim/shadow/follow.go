@@ -29,7 +29,7 @@ type visit struct {
 func (s *Set) follow(r *traces.Request) {
 	id, family := max(xxh3.Hash(r.Key), 1), s.matcher.familyOf(r)
 	v := visit{Request: r, family: s.Families[family]}
-	v.family.count(r, s.config.ItemMaxBytes())
+	v.family.count(r, s.itemMaxBytes)
 	if r.Op.IsRead() {
 		if r.Outcome != traces.Hit && r.Outcome != traces.Miss {
 			return
@@ -62,7 +62,7 @@ func (s *Set) recall(v *visit, id uint64) bool {
 	if isTaken {
 		s.key.set(id)
 		v.isInBase = s.Sampling.isInBase(&s.key)
-		isWanted = v.isInBase || v.ValueBytes > 0 && s.isSampled(paddedBytes(v.Request))
+		isWanted = v.isInBase || v.ValueBytes > 0 && (s.isSampled(paddedBytes(v.Request)) || s.isFirstOfClass(paddedBytes(v.Request)))
 	}
 	if !isWanted && v.Op.IsRead() && v.Outcome == traces.Hit {
 		return false
@@ -128,13 +128,15 @@ func (s *Set) serverHit(v *visit) {
 		// it would have kept that too. With no more, that is not known until the shadow has turned over,
 		// and then it would have kept the item only in a class that has room to spare.
 		if isMiss && isUnseen {
-			switch memoryBytes := s.config.MemoryBytes(); {
-			case c.MemoryBytes > memoryBytes, c.MemoryBytes == memoryBytes && !s.HasEvicted:
+			switch {
+			case c.MemoryBytes > s.memoryBytes, c.MemoryBytes == s.memoryBytes && !s.HasEvicted:
 				isMiss = false
 			case !c.HasTurnedOver:
 				isDoubtful = true
 			case c.TurnedClasses&(1<<c.scale.classOf(s.itemBytes(v.paddedBytes))) == 0:
 				isMiss = false
+			default:
+				isDoubtful = !c.IsMature
 			}
 		}
 		if v.isInBase && v.Op.IsRead() {
@@ -174,8 +176,8 @@ func (s *Set) serverMissed(v *visit) {
 			v.lacking |= 1 << i
 		}
 		if v.isInBase && v.Op.IsRead() {
-			mightHit := cause == flushed || c.MemoryBytes > s.config.MemoryBytes() || c.Flags != nil
-			c.tally.add(v.stratum, v.id, isMiss, isMiss && isDoubtful && mightHit && !c.HasTurnedOver)
+			mightHit := cause == flushed || c.MemoryBytes > s.memoryBytes || c.Flags != nil
+			c.tally.add(v.stratum, v.id, isMiss, isMiss && isDoubtful && mightHit && !c.IsMature)
 		}
 	}
 	if v.isInBase && v.Op.IsRead() {
@@ -202,7 +204,7 @@ func (s *Set) store(v *visit) {
 	if v.Outcome == traces.Failed {
 		if op == traces.Set { // a refused set removes the key's item
 			v.fate = noMemory
-			if isTooLarge(v.Request, s.config.ItemMaxBytes()) {
+			if isTooLarge(v.Request, s.itemMaxBytes) {
 				v.fate = tooLarge
 			}
 			s.playToAll(v, server.Delete, 0, 0)

@@ -44,6 +44,10 @@ const (
 	// wasHit and hasMissed say what the key's last request was.
 	wasHit
 	hasMissed
+	// isHeld says that a log has shown the item in the server, and no eviction of it since.
+	// hasVanished says that it then missed all the same.
+	isHeld
+	hasVanished
 )
 
 // mask has a bit for each shadow.

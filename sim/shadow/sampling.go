@@ -17,6 +17,8 @@ const (
 	usualItems = 1 << 15
 	// The sample is thinned when the shadows have room for more than budgetFactor times Options.Items.
 	budgetFactor, thinning = 22, 0.7
+	// A small server has much of its keys sampled. If it is busy, they are thinned to busyShare to save processor time.
+	busyShare, busySampledReadsPerSecond = 0.3, 5000
 	// The shadow at today's size has the server's own number of pages up to leastPages, and more
 	// only if its items are so large that those would hold too few.
 	leastPages, mostPages = 1 << 10, 1 << 13
@@ -60,13 +62,16 @@ func paddedBytes(r *traces.Request) uint32 {
 	return max(bytes, standInBytes) - standInBytes
 }
 
-func (s *Set) itemBytes(paddedBytes uint32) int {
+// overheadBytes is what a stand-in's item takes beyond its value.
+func overheadBytes(config server.Config) int {
 	const header, cas, terminators = 48, 8, 3
-	if s.config.CAS() {
-		return header + cas + terminators + standInBytes + int(paddedBytes)
+	if config.CAS() {
+		return header + cas + terminators + standInBytes
 	}
-	return header + terminators + standInBytes + int(paddedBytes)
+	return header + terminators + standInBytes
 }
+
+func (s *Set) itemBytes(paddedBytes uint32) int { return s.itemOverheadBytes + int(paddedBytes) }
 
 // sampling shrinks a server in two steps. KeyShare of the keys go to that share of its pages,
 // and of those keys ChunkShare go to pages with that share of their chunks. The second step keeps
@@ -156,8 +161,16 @@ func (s *Set) isSampled(paddedBytes uint32) bool {
 	return rank < first.scale[first.scale.classOf(itemBytes)].reach || last.Flags != nil && rank < last.scale[last.scale.classOf(itemBytes)].reach
 }
 
-// keepWithinBudget thins the sample when the items turn out smaller than was planned for.
-func (s *Set) keepWithinBudget() {
+// isFirstOfClass reports whether an item is the first of its class. The shadows then take it, in the sample or not.
+// A class's first page is not held to the limit, so a shadow that came to it after it had filled would be too large.
+func (s *Set) isFirstOfClass(paddedBytes uint32) bool {
+	before := s.seenClasses
+	s.seenClasses |= 1 << s.caches[0].scale.classOf(s.itemBytes(paddedBytes))
+	return s.seenClasses != before
+}
+
+// keepWithinBudget thins the sample when the items turn out smaller than was planned for, or when it is too much work.
+func (s *Set) keepWithinBudget(sampledReadsPerSecond float64) {
 	var slots int64
 	for _, c := range s.caches {
 		for i, class := range c.stats.Classes {
@@ -166,7 +179,8 @@ func (s *Set) keepWithinBudget() {
 	}
 	// Every page keeps a chunk, however thin the sample.
 	const leastShare = 1e-4
-	if slots <= budgetFactor*cmp.Or(s.Options.Items, usualItems) || s.Sampling.ChunkShare < leastShare {
+	isBusy := s.Share() > busyShare && sampledReadsPerSecond > busySampledReadsPerSecond
+	if !isBusy && slots <= budgetFactor*cmp.Or(s.Options.Items, usualItems) || s.Sampling.ChunkShare < leastShare {
 		return
 	}
 	s.Sampling.ChunkShare *= thinning

@@ -9,12 +9,19 @@ import (
 )
 
 // A shadow begins empty, so at first it misses keys that a cache of its size would have kept from
-// before. It has settled when either of two things ends that doubt. It may have turned over: it has
-// evicted so much that it would have lost those keys anyway. Or reads of such keys may have become rare.
+// before. It has settled when either of two things ends that doubt. Reads of such keys may have become
+// rare. Or it may be mature: it has evicted so much that its start no longer shows.
+//
+// How much that takes depends on the traffic, since memcached's WARM list is slow to gather the keys
+// of middling popularity. So the shadow at today's size finds out, by how long it misses more than the server.
 const (
-	// turnover is how much of what it holds a shadow must have evicted. One that began with another's
-	// items must replace them all.
-	turnover, seededTurnover = 0.5, 1.5
+	// A shadow's turnover is what it has evicted, over what it holds. At leastTurnover it would have lost the
+	// unused items from before its start. One that began with another's items must replace them all.
+	leastTurnover, seededTurnover = 0.5, 1.5
+	// mostExcess is the share of the reads that today's shadow may miss beyond the server, over the last half of the
+	// time. In a shadow that hardly evicts, or after mostTurnover, an excess has some other cause. It is then
+	// left to the check against the server.
+	mostExcess, slightTurnover, mostTurnover = 0.004, 0.05, 8
 	// mostDoubt is the share of the reads that may be doubtful, over the last quarter of the time.
 	mostDoubt = 0.002
 	// leastSampledReads in that quarter are needed to tell.
@@ -33,7 +40,9 @@ type mark struct {
 	Reads        int64                `json:"reads"`
 	SampledReads int64                `json:"sampled_reads"`
 	Doubtful     [mostShadows]float64 `json:"doubtful"`
-	// Progress is 1 for a shadow that has turned over.
+	// Excess is a shadow's misses less the server's. It is not used with a log.
+	Excess [mostShadows]float64 `json:"excess"`
+	// Progress rises to 1 as a shadow fills, and then by its turnover.
 	Progress [mostShadows]float64 `json:"progress"`
 }
 
@@ -49,59 +58,82 @@ func (s *Set) Skip(gap time.Duration) {
 func (s *Set) Epoch() int64 { return s.Epochs }
 
 func (s *Set) unsettle() {
-	s.Began, s.Marks, s.Epochs = s.Now, nil, s.Epochs+1
+	s.Began, s.Marks, s.Epochs, s.MatureTurnover = s.Now, nil, s.Epochs+1, 0
 	for _, c := range s.caches {
 		c.node.Server().Stats(&c.stats)
-		c.IsSettled, c.HasTurnedOver, c.SettlesInSeconds, c.LostBytes = false, false, 0, -c.evictedBytes()
+		c.IsSettled, c.HasTurnedOver, c.IsMature, c.SettlesInSeconds, c.GainSoFar, c.LostBytes = false, false, false, 0, 0, -c.evictedBytes()
 	}
 }
 
-func (s *Set) settle(reads int64) {
+func (s *Set) settle(p *Period) {
+	now := s.addMark(p)
+	since := now.At - s.Marks[0].At
+	half, quarter := s.markBefore(now.At-since/2), s.markBefore(now.At-since/4)
+	turnover, isKnown := s.matureTurnover(half, quarter, now)
+	for i, c := range s.caches {
+		needed := turnover
+		if c.IsSeeded {
+			needed = seededTurnover
+		}
+		c.IsMature = c.IsMature || (isKnown || c.IsSeeded) && c.turnover() >= needed
+		// Where the server evicts, a shadow of other classes must show how its own pages come to be divided.
+		if c.IsSettled = c.IsSettled || c.IsMature || isKnown && isClear(quarter, now, i) && (!c.IsSeeded || !s.HasEvicted); c.IsSettled {
+			c.SettlesInSeconds, c.GainSoFar = 0, 0
+		} else {
+			c.SettlesInSeconds = s.forecast(i, needed, half, quarter, now).Round(time.Second).Seconds()
+			c.GainSoFar = s.gainBetween(quarter, now, i)
+		}
+	}
+}
+
+// addMark brings the shadows up to the present, and adds a period to the totals.
+func (s *Set) addMark(p *Period) mark {
 	now := mark{At: s.Now}
 	if len(s.Marks) > 0 {
 		now = s.Marks[len(s.Marks)-1]
-		now.At, now.Reads, now.SampledReads = s.Now, now.Reads+reads, now.SampledReads+s.census.sampledReads()
+		now.At, now.Reads, now.SampledReads = s.Now, now.Reads+p.Reads, now.SampledReads+s.census.sampledReads()
 	}
 	for i, c := range s.caches {
 		s.step(c)
 		c.node.Server().Stats(&c.stats)
-		now.Doubtful[i], now.Progress[i] = now.Doubtful[i]+c.tally.newDoubt, c.progress()
-		c.HasTurnedOver = c.HasTurnedOver || now.Progress[i] >= 1
+		filled := min(float64(c.heldBytes())/float64(c.config.MemoryBytes()), 1)
+		now.Doubtful[i], now.Progress[i] = now.Doubtful[i]+c.tally.newDoubt, filled+c.turnover()
+		now.Excess[i] += p.Estimates[i].Misses - float64(p.Misses)
+		c.HasTurnedOver = c.HasTurnedOver || c.turnover() >= leastTurnover
 		c.noteTurnedClasses()
 	}
 	if s.Marks = append(s.Marks, now); len(s.Marks) > mostMarks {
 		s.thinMarks()
 	}
-	since := now.At - s.Marks[0].At
-	half, quarter := s.markBefore(now.At-since/2), s.markBefore(now.At-since/4)
-	for i, c := range s.caches {
-		isClear := now.SampledReads-quarter.SampledReads >= leastSampledReads && doubtBetween(quarter, now, i) <= mostDoubt
-		// Where the server evicts, a shadow of other classes must show how its own pages come to be divided.
-		if c.IsSettled = c.IsSettled || c.HasTurnedOver || isClear && (!c.IsSeeded || !s.HasEvicted); c.IsSettled {
-			c.SettlesInSeconds = 0
-		} else {
-			c.SettlesInSeconds = s.forecast(i, half, quarter, now).Round(time.Second).Seconds()
-		}
-	}
+	return now
 }
 
-// progress rises as a shadow fills, and then as it evicts.
-func (c *cache) progress() float64 {
-	needed := turnover
-	if c.IsSeeded {
-		needed = seededTurnover
+// matureTurnover returns the turnover at which today's shadow caught up with the server, or else a forecast of it.
+func (s *Set) matureTurnover(half, quarter, now mark) (turnover float64, isKnown bool) {
+	today := s.today()
+	if today == nil || s.MatureTurnover > 0 { // shadows of a log only add to the server, which is mature
+		return max(s.MatureTurnover, leastTurnover), true
 	}
-	lost, held := float64(c.LostBytes+c.evictedBytes()), float64(max(c.heldBytes(), 1))
-	filled := min(held/float64(c.config.MemoryBytes()), 1)
-	if lost >= needed*held {
-		return 1
+	at := slices.Index(s.caches, today)
+	turnover, excess, isClear := today.turnover(), excessBetween(half, now, at), isClear(quarter, now, at)
+	hasCaughtUp := excess <= mostExcess && now.SampledReads-half.SampledReads >= leastSampledReads
+	switch {
+	case hasCaughtUp && (isClear || today.HasTurnedOver), isClear && turnover < slightTurnover, turnover >= mostTurnover:
+		s.MatureTurnover = min(max(turnover, leastTurnover), mostTurnover)
+		return s.MatureTurnover, true
+	case today.HasTurnedOver: // the excess falls about as the time grows
+		return min(float64((1+turnover)*max(excess/mostExcess, 1))-1, mostTurnover), false
 	}
-	return (filled + lost/held) / (1 + needed)
+	return mostTurnover / 2, false
+}
+
+func (c *cache) turnover() float64 {
+	return float64(c.LostBytes+c.evictedBytes()) / float64(max(c.heldBytes(), 1))
 }
 
 func (c *cache) noteTurnedClasses() {
 	for i, class := range c.stats.Classes {
-		if evicted := class.Departures[server.Evicted]; float64(evicted) > turnover*float64(class.Pages*c.scale[i].chunksPerPage) {
+		if evicted := class.Departures[server.Evicted]; float64(evicted) > leastTurnover*float64(class.Pages*c.scale[i].chunksPerPage) {
 			c.TurnedClasses |= 1 << i
 		}
 	}
@@ -127,15 +159,32 @@ func (s *Set) markBefore(at time.Duration) mark {
 	return s.Marks[0]
 }
 
+func isClear(from, to mark, shadow int) bool {
+	return to.SampledReads-from.SampledReads >= leastSampledReads && doubtBetween(from, to, shadow) <= mostDoubt
+}
+
+func excessBetween(from, to mark, shadow int) float64 {
+	return (to.Excess[shadow] - from.Excess[shadow]) / float64(max(to.Reads-from.Reads, 1))
+}
+
+// gainBetween is 0 for a gain that chance could give.
+func (s *Set) gainBetween(from, to mark, shadow int) float64 {
+	const leastGain = 0.01
+	if gain := -excessBetween(from, to, shadow); gain >= leastGain && !s.Options.FromLog && to.SampledReads-from.SampledReads >= leastSampledReads {
+		return gain
+	}
+	return 0
+}
+
 func doubtBetween(from, to mark, shadow int) float64 {
 	return (to.Doubtful[shadow] - from.Doubtful[shadow]) / float64(max(to.Reads-from.Reads, 1))
 }
 
 // forecast returns the sooner of the two ways to settle, at their recent rates, or 0 if neither is in sight.
-func (s *Set) forecast(shadow int, half, quarter, now mark) time.Duration {
+func (s *Set) forecast(shadow int, neededTurnover float64, half, quarter, now mark) time.Duration {
 	soonest, span := math.Inf(1), float64(now.At-quarter.At)
 	if gained := now.Progress[shadow] - quarter.Progress[shadow]; gained > 0 {
-		soonest = span * (1 - now.Progress[shadow]) / gained
+		soonest = span * (1 + neededTurnover - now.Progress[shadow]) / gained
 	}
 	before, lately := doubtBetween(half, quarter, shadow), doubtBetween(quarter, now, shadow)
 	switch sampled := float64(now.SampledReads - quarter.SampledReads); {
@@ -177,7 +226,7 @@ func (s *Set) knowsNewKeys(f *familyState) bool {
 	if s.Now-s.Began >= time.Duration(f.Habits.LongestTTLSeconds)*time.Second && !s.mayHaveBeenEvicted(f) {
 		return true
 	}
-	return slices.ContainsFunc(s.caches, func(c *cache) bool { return c.HasTurnedOver && c.MemoryBytes >= 2*s.config.MemoryBytes() })
+	return slices.ContainsFunc(s.caches, func(c *cache) bool { return c.HasTurnedOver && c.MemoryBytes >= 2*s.memoryBytes })
 }
 
 // isLateReturn reports whether a key came back after more than half of the time for which keys are remembered.

@@ -55,6 +55,9 @@ type State struct {
 	IsSettled   bool     `json:"settled"`
 	// SettlesInSeconds is a rough forecast for a shadow that has not settled, or 0 if there is none.
 	SettlesInSeconds float64 `json:"settles_in_seconds,omitempty"`
+	// GainSoFar is the share of the reads by which such a shadow has lately missed less than the server, or 0.
+	// Its empty start only adds misses, so its gain will be at least about that.
+	GainSoFar float64 `json:"gain_so_far,omitempty"`
 }
 
 // Estimate is what one shadow would have missed of a period's reads.
@@ -80,17 +83,36 @@ type Period struct {
 	Evictions, EvictedMisses int64
 	Estimates                []Estimate
 	Families                 []explanation.Family
+	// GroupBytes has the memory of each group of keys in today's shadow. Their spread shows by how
+	// much the sample may take more or less than its share of the memory.
+	GroupBytes [Groups]int64
+}
+
+// Counters are what the server's statistics add to its requests.
+type Counters struct {
+	// HasEvicted says whether it has ever evicted an item.
+	HasEvicted bool
+	// LostWithPages counts the items that page moves dropped in the period. Its log does not show them.
+	LostWithPages int64
 }
 
 // Set is the shadows of one server. It is for one goroutine at a time, and must be closed.
 type Set struct {
 	state
-	config  server.Config
-	caches  []*cache
-	ledger  ledger
-	census  census
-	matcher matcher
-	period  Period
+	config server.Config
+	// These are of config, which is slow to ask for each request.
+	memoryBytes                     int64
+	itemMaxBytes, itemOverheadBytes int
+	caches                          []*cache
+	ledger                          ledger
+	census                          census
+	matcher                         matcher
+	period                          Period
+	unlogged                        unlogged
+	// takenAt is the time of the last Take.
+	takenAt time.Duration
+	// seenClasses has a bit for each class, from class 1, of which the shadows have had an item.
+	seenClasses uint64
 	// key is the stand-in for the key of the request in hand.
 	key standIn
 	err error
@@ -107,6 +129,8 @@ type state struct {
 	// FlushAt is the time of a delayed flush_all, or 0. Flushes counts those that are past.
 	FlushAt time.Duration `json:"flush_at_ns"`
 	Flushes uint8         `json:"flushes"`
+	// MatureTurnover is that at which a shadow's start no longer shows, or 0 until it is known.
+	MatureTurnover float64 `json:"mature_turnover"`
 	// HasEvicted says that the server has evicted an item since its start.
 	HasEvicted bool           `json:"has_evicted"`
 	Families   []*familyState `json:"families"`
@@ -121,7 +145,7 @@ func New(options Options) (*Set, error) {
 	}
 	s.Sampling = planSampling(s.config, options)
 	for _, size := range quarters {
-		plan := cacheState{State: State{MemoryBytes: (s.config.MemoryBytes() / server.PageBytes) * size / todaysQuarters * server.PageBytes}}
+		plan := cacheState{State: State{MemoryBytes: (s.memoryBytes / server.PageBytes) * size / todaysQuarters * server.PageBytes}}
 		if size >= todaysQuarters && !options.FromLog {
 			plan.Pages = s.Sampling.shrinkPages(options.Pages)
 		}
@@ -145,6 +169,7 @@ func open(st state) (s *Set, err error) {
 	if s.config.FlashBytes() > 0 {
 		return nil, errors.New("shadows do not model a server that keeps items on flash (extstore)")
 	}
+	s.memoryBytes, s.itemMaxBytes, s.itemOverheadBytes = s.config.MemoryBytes(), s.config.ItemMaxBytes(), overheadBytes(s.config)
 	s.matcher.compile(s.Families)
 	return s, s.ledger.open()
 }
@@ -215,19 +240,26 @@ func (s *Set) Flush() {
 	s.unsettle()
 }
 
-// Take ends a period, and returns it. hasEvicted says whether the server has ever evicted an item.
-func (s *Set) Take(now time.Duration, hasEvicted bool) (Period, error) {
+// Take ends a period, and returns it.
+func (s *Set) Take(now time.Duration, counters Counters) (Period, error) {
 	s.advanceTo(now)
 	period := s.period
-	s.period, s.HasEvicted = Period{}, hasEvicted
-	period.Estimates = s.estimate()
-	if !s.Options.FromLog {
-		period.Families = s.describeFamilies()
+	s.period, period.Estimates = Period{}, s.estimate()
+	// Until the server evicts, no shadow has cause to doubt a miss.
+	if counters.HasEvicted && !s.HasEvicted && len(s.Marks) > 0 {
+		s.unsettle()
+	}
+	s.HasEvicted = s.HasEvicted || counters.HasEvicted
+	if s.Options.FromLog {
+		s.unlogged.addTo(&period, counters.LostWithPages, s.Share())
+	} else {
+		period.Families, period.GroupBytes = s.describeFamilies()
 		s.findFamilies()
 	}
-	s.settle(period.Reads)
+	s.settle(&period)
+	s.keepWithinBudget(float64(s.census.sampledReads()) / max(s.Now-s.takenAt, time.Second).Seconds())
 	s.census.reset()
-	s.keepWithinBudget()
+	s.takenAt = s.Now
 	return period, s.err
 }
 
@@ -260,7 +292,7 @@ func (s *Set) AddClasses(config server.Config) error {
 // today returns the shadow with the server's own settings, or nil.
 func (s *Set) today() *cache {
 	for _, c := range s.caches {
-		if c.MemoryBytes == s.config.MemoryBytes() && c.Flags == nil {
+		if c.MemoryBytes == s.memoryBytes && c.Flags == nil {
 			return c
 		}
 	}

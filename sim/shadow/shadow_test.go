@@ -52,7 +52,7 @@ func TestShadowsMatchWholeServersAndGiveMissesTheirCauses(t *testing.T) {
 	w.beginsAt = 20 * time.Second
 	var families []explanation.Family
 	w.afterPeriod = func(_ time.Duration, p Period) { families = p.Families }
-	w.play(generated(t, 2000, 170_000, strings.Join([]string{
+	w.play(generated(t, 2000, 270_000, strings.Join([]string{
 		"product:{n} share=60 keys=60000 sizes=3500-3900 ttls=0 mix=get",
 		"price:{n} share=20 keys=500 sizes=30 ttls=3s mix=get",
 		"perm:{n} share=10 keys=3000 sizes=none mix=get",
@@ -73,6 +73,55 @@ func TestShadowsMatchWholeServersAndGiveMissesTheirCauses(t *testing.T) {
 	}
 	if o := w.outcomes[64]; len(o.forecasts) == 0 || (o.forecasts[len(o.forecasts)/2]-o.settledAt).Abs() > o.settledAt/3 {
 		t.Errorf("the shadow settled after %v, and had expected to at %v", o.settledAt, o.forecasts)
+	}
+}
+
+// A shadow that has replaced half of its items still lacks many of those that the server's WARM list has gathered.
+func TestAShadowSettlesOnlyOnceItsStartNoLongerShows(t *testing.T) {
+	w := newWorld(t, 1<<20, []int64{8, 16}, "-o", "slab_automove=0")
+	w.beginsAt = 60 * time.Second
+	w.play(generated(t, 2000, 330_000, "product:{n} keys=100000 zipf=0.85 sizes=1500 ttls=0 mix=get"))
+	w.expectNear(0.5)
+}
+
+func TestShadowsOfALogAllowForItemsThatGoWithTheirPages(t *testing.T) {
+	w := newWorld(t, 1<<20, []int64{32, 64})
+	w.options.FromLog, w.beginsAt = true, 40*time.Second
+	w.play(generated(t, 1500, 150_000, "row:{n} loop keys=5000 sizes=lognormal:6000:0.3 ttls=0 mix=get"))
+	if w.expectNear(1); w.lostWithPages < 1000 {
+		t.Errorf("only %d items went with their pages", w.lostWithPages)
+	}
+}
+
+func TestShadowsSettleAgainWhenTheServerBeginsToEvict(t *testing.T) {
+	w := newWorld(t, 1<<20, []int64{8})
+	var wasSettled bool
+	w.afterPeriod = func(_ time.Duration, p Period) {
+		largest := p.Estimates[len(p.Estimates)-1]
+		if wasSettled = wasSettled || largest.IsSettled; largest.IsSettled && largest.Doubtful > 0 {
+			t.Fatalf("a settled shadow doubts %v of %d reads", largest.Doubtful, p.Reads)
+		}
+	}
+	w.play(generated(t, 2000, 60_000, "product:{n} keys=100000 zipf=0.85 sizes=500 ttls=0 mix=get"))
+	if largest := w.shadows.States()[len(quarters)-1]; !wasSettled || largest.IsSettled || largest.GainSoFar < 0.02 {
+		t.Errorf("it had settled: %v; it is now %+v", wasSettled, largest)
+	}
+}
+
+func TestARareClassGetsItsFirstPageWithinTheLimit(t *testing.T) {
+	s := newSet(t, Options{Flags: []string{"-m", "32"}, ChunkBytes: 1000, Items: 512})
+	storeAndHit(s, 0, 0, 1, 5000)
+	storeAndHit(s, 0, 1, 10_000, 1000)
+	storeAndHit(s, 0, 10_001, 1000, 5000)
+	if _, err := s.Take(time.Second, Counters{}); err != nil {
+		t.Fatal(err)
+	}
+	pages := 0
+	for _, class := range s.caches[0].stats.Classes {
+		pages += class.Pages
+	}
+	if pages != 8 {
+		t.Errorf("the shadow of -m 8 has %d pages", pages)
 	}
 }
 
@@ -108,12 +157,22 @@ func TestTheSampleIsThinnedWhenItemsAreSmallerThanPlanned(t *testing.T) {
 	planned := s.Share()
 	for second := range 40 {
 		storeAndHit(s, time.Duration(second)*time.Second, second*2000, 2000, 10)
-		if _, err := s.Take(time.Duration(second+1)*time.Second, false); err != nil {
+		if _, err := s.Take(time.Duration(second+1)*time.Second, Counters{}); err != nil {
 			t.Fatal(err)
 		}
 	}
 	if s.slots() > budgetFactor*512 || s.slots() < 512 || s.Share() > planned/4 {
 		t.Errorf("the shadows hold %d items, with a share of %v where %v was planned", s.slots(), s.Share(), planned)
+	}
+}
+
+func TestTheSampleOfASmallServerIsThinnedOnlyIfItIsBusy(t *testing.T) {
+	for period, isThinned := range map[time.Duration]bool{time.Second: true, 10 * time.Second: false} {
+		s := newSet(t, Options{Flags: []string{"-m", "8"}})
+		storeAndHit(s, 0, 0, 6000, 1000)
+		if _, err := s.Take(period, Counters{}); err != nil || s.Share() < 1 != isThinned {
+			t.Errorf("after 6,000 reads in %v the share is %v: %v", period, s.Share(), err)
+		}
 	}
 }
 
@@ -129,7 +188,7 @@ func TestAVastServerGetsShadowsOfFewPages(t *testing.T) {
 func TestACheckpointKeepsTheItemsAndNoKeyAndIsRefusedIfDamaged(t *testing.T) {
 	s := newSet(t, Options{Flags: []string{"-m", "8"}})
 	storeAndHit(s, 0, 0, 3000, 1000)
-	if _, err := s.Take(time.Second, true); err != nil {
+	if _, err := s.Take(time.Second, Counters{HasEvicted: true}); err != nil {
 		t.Fatal(err)
 	}
 	var saved bytes.Buffer

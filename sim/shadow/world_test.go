@@ -98,6 +98,7 @@ type world struct {
 	// beginsAt is when the shadows start, by which time the servers are warm.
 	beginsAt, period time.Duration
 	outcomes         map[int64]*outcome
+	lostWithPages    int64
 	// afterPeriod may be nil.
 	afterPeriod func(now time.Duration, p Period)
 }
@@ -182,7 +183,12 @@ func (w *world) endPeriod(now time.Duration) {
 			w.t.Fatal(err)
 		}
 	}
-	p, err := w.shadows.Take(now-w.beginsAt, stats.Evictions > 0)
+	counters := Counters{HasEvicted: stats.Evictions > 0, LostWithPages: -w.lostWithPages}
+	for _, class := range stats.Classes {
+		counters.LostWithPages += class.Departures[server.PageMoved]
+	}
+	w.lostWithPages += counters.LostWithPages
+	p, err := w.shadows.Take(now-w.beginsAt, counters)
 	if err != nil {
 		w.t.Fatal(err)
 	}

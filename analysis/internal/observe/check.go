@@ -68,6 +68,7 @@ func (o *Observer) periodOf(r *Reading, seen *shadow.Period) period {
 			p.shadows = append(p.shadows, m)
 		}
 	}
+	addSizeResiduals(&p, &seen.GroupBytes)
 	return p
 }
 

@@ -2,7 +2,6 @@ package observe
 
 import (
 	"cmp"
-	"math"
 	"slices"
 	"time"
 
@@ -20,17 +19,6 @@ const (
 	leastCoverShare, enoughCover = 0.1, time.Hour
 	// An hour is judged if half of it was checked. Of those within nearlyWorst of the worst, the one with most shadows stands for it.
 	leastHourSeconds, nearlyWorst = secondsPerHour / 2, 0.95
-
-	// studentsT gives a range that holds 19 times in 20, for shadow.Groups groups.
-	studentsT = 2.13
-	// sizeError is two standard errors of the total size of the items in the shadow at today's size.
-	sizeError = 0.013
-	// A shadow also errs by being small, and by the chance in which pages move. That is allowed
-	// leastMargin of the reads, unless it differs from the server by less, and marginShare of the lesser of its misses and of their change from today's.
-	leastMargin, marginShare = 0.002, 0.02
-	// Shadows that follow a log, which have none at today's size, find too little gain: the log omits the items that
-	// go with a page. The gain may be larger by this share, which was fitted to the fidelity suite.
-	unloggedShare = 0.25
 )
 
 // Figures is what a History says about the latest stretch that its settled shadows cover.
@@ -126,49 +114,6 @@ func join(stretches []results.Stretch) (sum results.Stretch) {
 	return sum
 }
 
-// samplingMargin is by how many misses another sample of keys might differ.
-func samplingMargin(residuals []int64) float64 {
-	var total, squares float64
-	for _, r := range residuals {
-		total, squares = total+float64(r), squares+float64(float64(r)*float64(r))
-	}
-	groups := float64(max(len(residuals), 2))
-	return studentsT * math.Sqrt(max(squares-total*total/groups, 0)*groups/(groups-1))
-}
-
-// sizeMargin allows for a sample whose items take a little more or less than its share of the memory. That
-// matters where the curve is steep on both sides of a shadow.
-func sizeMargin(s *results.Stretch, m *results.ShadowMisses) float64 {
-	var slopes []float64
-	curve := slices.DeleteFunc(slices.Clone(s.Shadows), func(other results.ShadowMisses) bool { return other.Flags != nil })
-	at := slices.IndexFunc(curve, func(other results.ShadowMisses) bool { return other.MemoryBytes == m.MemoryBytes })
-	for _, near := range []int{at - 1, at + 1} {
-		if at >= 0 && near >= 0 && near < len(curve) {
-			slopes = append(slopes, math.Abs((curve[near].Misses-curve[at].Misses)/math.Log(float64(curve[near].MemoryBytes)/float64(m.MemoryBytes))))
-		}
-	}
-	if len(slopes) < 2 {
-		return 0
-	}
-	return math.Sqrt(slopes[0]*slopes[1]) * sizeError * math.Sqrt(float64(s.MemoryBytes)/float64(m.MemoryBytes))
-}
-
-// pointOf gives a shadow its range, which also allows for as much error as the shadow at today's size shows.
-func pointOf(s *results.Stretch, m *results.ShadowMisses) results.CurvePoint {
-	reads, today := float64(s.CheckedReads), ratio(s.CheckedMisses, s.CheckedReads)
-	within := func(ratio float64) float64 { return min(max(ratio, 0), 1) }
-	likely, shown, doubt := within(m.Misses/reads), 0.0, max(m.Doubtful, 0)/reads
-	if model := find(s.Shadows, s.MemoryBytes, nil); model != nil {
-		shown = model.Misses/reads - today
-	} else {
-		doubt += float64(unloggedShare * max(today-likely, 0))
-	}
-	margin := math.Hypot(math.Hypot(samplingMargin(m.Residuals)/reads, sizeMargin(s, m)/reads), shown) + min(leastMargin, math.Abs(likely-today)+leastMargin/10) + float64(marginShare*min(likely, math.Abs(likely-today)))
-	return results.CurvePoint{
-		MemoryBytes: m.MemoryBytes, MissRatio: likely, MissRatioRange: results.RangeOf(within(likely-margin-doubt), within(likely+margin)),
-	}
-}
-
 func curveOf(s *results.Stretch) []results.CurvePoint {
 	if s.CheckedReads == 0 {
 		return nil
@@ -203,6 +148,8 @@ func describe(states []shadow.State, s *results.Stretch) (shadows []results.Shad
 		if m := find(s.Shadows, state.MemoryBytes, state.Flags); m != nil && state.IsSettled {
 			point := pointOf(s, m)
 			described.MissRatio, described.MissRatioRange = &point.MissRatio, point.MissRatioRange
+		} else if len(s.Shadows) > 0 { // the check holds
+			described.GainSoFar = state.GainSoFar
 		}
 		shadows = append(shadows, described)
 	}

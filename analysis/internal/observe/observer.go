@@ -31,6 +31,8 @@ const (
 	leastLostShare = 0.01
 	day            = 24 * time.Hour
 	viaWatch       = "watch"
+	// lostWithPages is absent from releases whose page moves evict in the usual way, which their log shows.
+	lostWithPages = "slab_reassign_evictions_nomem"
 )
 
 // Options describe an observer. Dir, Server and Via are required.
@@ -40,8 +42,6 @@ type Options struct {
 	Server, HostName, HostIP string
 	// Via is "packets", or "watch" if the requests are the lines of the server's log, as in shadow.Options.
 	Via string
-	// Items is as in shadow.Options.
-	Items int64
 	// Notify, if not nil, is told of events in a sentence each.
 	Notify func(string)
 }
@@ -217,7 +217,7 @@ func (o *Observer) begin(r *Reading) (err error) {
 	if o.shadows != nil {
 		o.shadows.Close()
 	}
-	options := shadow.Options{Flags: r.Config.Flags(), Items: o.options.Items, FromLog: o.options.Via == viaWatch}
+	options := shadow.Options{Flags: r.Config.Flags(), FromLog: o.options.Via == viaWatch}
 	options.Pages, options.ChunkBytes = pagesOf(r)
 	if o.shadows, err = shadow.New(options); err != nil {
 		return err
@@ -277,7 +277,9 @@ func (o *Observer) endPeriod(r *Reading) error {
 		o.addGap(r.Wall.Unix(), 0, reason)
 		return o.begin(r)
 	}
-	seen, err := o.shadows.Take(r.At+o.offset, r.number("evictions") > 0)
+	seen, err := o.shadows.Take(r.At+o.offset, shadow.Counters{
+		HasEvicted: r.number("evictions") > 0, LostWithPages: max(r.number(lostWithPages)-o.last.number(lostWithPages), 0),
+	})
 	if err != nil {
 		return err
 	}
@@ -288,6 +290,8 @@ func (o *Observer) endPeriod(r *Reading) error {
 	}
 	if seen.Flushes > 0 {
 		o.addGap(r.Wall.Unix(), 0, results.GapFlush)
+	} else if o.ShadowEpoch != o.shadows.Epoch() {
+		o.notify("The server has begun to evict, so the shadows must settle again.")
 	}
 	p := o.periodOf(r, &seen)
 	wasAgreeing := o.Check == nil || o.Check.Agrees

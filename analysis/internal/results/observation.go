@@ -37,6 +37,8 @@ type Shadow struct {
 	IsSettled bool     `json:"settled"`
 	// SettlesInSeconds is a rough forecast, or 0 if there is none.
 	SettlesInSeconds float64 `json:"settles_in_seconds,omitempty"`
+	// GainSoFar is the share of the reads by which it already misses less than the server, if it has not settled.
+	GainSoFar float64 `json:"gain_so_far,omitempty"`
 	// MissRatio is nil until it has settled, and while the check fails.
 	MissRatio      *float64 `json:"miss_ratio"`
 	MissRatioRange *Range   `json:"miss_ratio_range,omitempty"`
@@ -52,6 +54,13 @@ func (s Shadow) Name() string {
 
 // State says in a few words whether it has settled.
 func (s Shadow) State() string {
+	if s.GainSoFar > 0 {
+		return fmt.Sprintf("at least %s better so far; %s", phrase.Points(s.GainSoFar), s.settling())
+	}
+	return s.settling()
+}
+
+func (s Shadow) settling() string {
 	switch {
 	case s.IsSettled && s.MissRatio == nil:
 		return "settled, but has no checked figure"

@@ -33,8 +33,6 @@ type Options struct {
 	Via       capture.Method
 	Interface string
 	Dir       string
-	// Items is about how many items the shadow at today's size is to hold. 0 means the usual number.
-	Items int64
 	// Notify is told of events in a sentence each. It must not be nil.
 	Notify func(string)
 }
@@ -77,7 +75,7 @@ func Start(ctx context.Context, options Options) (_ *Session, err error) {
 	}
 	name, ip := recording.HostOf(ctx, options.Address)
 	s.Observer, err = analysis.OpenObserver(analysis.ObserverOptions{
-		Dir: options.Dir, Server: options.Address, HostName: name, HostIP: ip, Via: string(s.options.Via), Items: options.Items, Notify: options.Notify,
+		Dir: options.Dir, Server: options.Address, HostName: name, HostIP: ip, Via: string(s.options.Via), Notify: options.Notify,
 	})
 	if err != nil {
 		return nil, err

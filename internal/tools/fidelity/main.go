@@ -47,7 +47,7 @@ func main() {
 	log.SetFlags(0)
 	var o options
 	flag.StringVar(&o.suite, "suite", "situations,causes,pool,standard,flash,warm",
-		"any of situations (advice, followed on a real server), causes, pool, pool-advice, observe, observe-large, standard, short, wide (other rates, mixes and settings), flash, flash-large, warm (starts from snapshots), trace (the file of -trace) and latency")
+		"any of situations (advice, followed on a real server), causes, pool, pool-advice, observe, observe-small, standard, short, wide (other rates, mixes and settings), flash, flash-large, warm (starts from snapshots), trace (the file of -trace) and latency")
 	flag.StringVar(&o.only, "only", "", "run only the cases that match this regular expression")
 	flag.StringVar(&o.folder, "out", "out/fidelity", "the folder that keeps the real runs")
 	oldProgram := flag.String("memcached", "memcached", "memcached "+oldRelease)
@@ -91,7 +91,7 @@ func (o *options) run(ctx context.Context) (err error) {
 		return errors.New("-piece needs one -suite, not warm or latency, and no -kept")
 	}
 	checks := map[string]func(context.Context, io.Writer) error{
-		"observe": o.checkObserved(observedCases), "observe-large": o.checkObserved(largeObservedCases),
+		"observe": o.checkObserved(observedCases), "observe-small": o.checkObserved(smallObservedCases),
 		"latency": o.checkLatency, "warm": o.checkWarm, "situations": o.checkSituations, "causes": o.checkCauses, "pool": o.checkPool,
 		"pool-advice": o.checkPoolAdvice, "trace": o.checkTrace,
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,8 +12,10 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-	"sync"
+	"strings"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/slablab/slablab/analysis"
 	"github.com/slablab/slablab/internal/remote/capture"
@@ -21,89 +24,104 @@ import (
 	"github.com/slablab/slablab/traces"
 )
 
-// A settled shadow must be this near to a real server of its size, with a range under this width.
-// A shadow that follows the log has less to go on. It is allowed a larger error, which its range must hold.
-const mostShadowError, mostShadowWidth, mostWatchError = 0.005, 0.02, 0.015
+const (
+	// A settled shadow must be this near to a real server of its size, with a range under this width that holds the truth.
+	// A shadow that follows the log has less to go on, and is allowed a larger error.
+	mostShadowError, mostShadowWidth, mostWatchError = 0.005, 0.02, 0.015
+	// Below this size, chance in how the pages are divided can put two real servers further apart than that.
+	// A twin of each server then shows by how much, and only the range is judged.
+	leastExactMiB = 256
+	// The shadows are given mostSettlingTime, and then compared for comparedTime.
+	mostSettlingTime, comparedTime = 40 * time.Minute, 150 * time.Second
+)
 
 // observedCase sends one workload to real servers of several sizes, each with clients that refill
 // their own misses. Observers follow the first server, from when it is warm.
 type observedCase struct {
 	name, preset string
-	// keys and families, if set, replace the preset's.
-	keys                     int64
-	families                 string
-	rate                     int64
-	sizesMiB                 []int64
-	warmupRows, observedRows int64
-	// items is fewer than usual for a small server, which would otherwise hardly be sampled.
-	items int64
-	vias  []capture.Method
+	// keys and families, if set, replace the preset's. path, if set, names a trace to play in its place.
+	keys           int64
+	families, path string
+	rate           int64
+	sizesMiB       []int64
+	warmup         time.Duration
+}
+
+func dyingAfter(life string) string {
+	return "session:{hex:32} uses=8 life=" + life + " fade=2 sizes=lognormal:2000:0.4 ttls=0 mix=get"
 }
 
 var (
-	bothMethods   = []capture.Method{capture.Packets, capture.Watch}
 	observedCases = []observedCase{
-		{name: "app", preset: "app", rate: 6000, sizesMiB: []int64{64, 16, 32, 128}, warmupRows: 200_000, observedRows: 800_000, items: 16384, vias: bothMethods},
-		{
-			name: "die-young", preset: "sessions", families: "session:{hex:32} uses=8 life=20s fade=2 sizes=lognormal:2000:0.4 ttls=0 mix=get", rate: 6000,
-			sizesMiB: []int64{64, 16, 32, 128}, warmupRows: 250_000, observedRows: 900_000, items: 16384, vias: bothMethods,
-		},
-		{
-			name: "die-later", preset: "sessions", families: "session:{hex:32} uses=8 life=60s fade=2 sizes=lognormal:2000:0.4 ttls=0 mix=get", rate: 6000,
-			sizesMiB: []int64{64, 16, 32, 128}, warmupRows: 500_000, observedRows: 900_000, items: 16384, vias: bothMethods,
-		},
-		{name: "loop", preset: "loop", keys: 100_000, rate: 6000, sizesMiB: []int64{64, 32, 128, 512}, warmupRows: 100_000, observedRows: 350_000, items: 16384, vias: bothMethods},
+		{name: "app", preset: "app", keys: 4_000_000, rate: 25_000, sizesMiB: []int64{1024, 256, 512, 2048}, warmup: 8 * time.Minute},
+		{name: "die-young", preset: "sessions", families: dyingAfter("300s"), rate: 15_000, sizesMiB: []int64{1024, 256, 512, 1536, 2048}, warmup: 4 * time.Minute},
+		{name: "loop", preset: "loop", keys: 1_600_000, rate: 20_000, sizesMiB: []int64{1024, 1536, 2048}, warmup: 90 * time.Second},
 	}
-	largeObservedCases = []observedCase{
-		{name: "app-1024", preset: "app", keys: 4_000_000, rate: 25_000, sizesMiB: []int64{1024, 512, 2048}, warmupRows: 2_000_000, observedRows: 10_000_000, vias: bothMethods[:1]},
+	smallObservedCases = []observedCase{
+		{name: "die-young", preset: "sessions", families: dyingAfter("20s"), rate: 6000, sizesMiB: []int64{64, 16, 32, 128}, warmup: time.Minute},
+		{name: "die-later", preset: "sessions", families: dyingAfter("60s"), rate: 6000, sizesMiB: []int64{64, 16, 32, 128}, warmup: 90 * time.Second},
 	}
 )
 
-// checkObserved runs the cases at once, since each mostly waits.
+// checkObserved adds the file of -trace to the cases. It runs two at once, which leaves the observers time to keep up.
 func (o *options) checkObserved(cases []observedCase) func(context.Context, io.Writer) error {
 	return func(ctx context.Context, w io.Writer) error {
 		only, err := regexp.Compile(o.only)
 		if err != nil {
 			return fmt.Errorf("-only: %w", err)
 		}
-		cases := slices.DeleteFunc(slices.Clone(cases), func(c observedCase) bool { return !only.MatchString(c.name) })
-		if len(cases) == 0 || o.kept {
+		cases := slices.Clone(cases)
+		if o.trace.path != "" {
+			cases = append(cases, observedCase{name: "trace", path: o.trace.path, rate: 20_000, sizesMiB: []int64{32, 16, 48, 64}, warmup: 2 * time.Minute})
+		}
+		if cases = slices.DeleteFunc(cases, func(c observedCase) bool { return !only.MatchString(c.name) }); len(cases) == 0 || o.kept {
 			return errNothingToJudge
 		}
 		rows, failures := make([][]string, len(cases)), make([]error, len(cases))
-		var running sync.WaitGroup
+		var running errgroup.Group
+		running.SetLimit(2)
 		for i, c := range cases {
-			running.Go(func() { rows[i], failures[i] = o.observeCase(ctx, c) })
+			running.Go(func() error {
+				rows[i], failures[i] = o.observeCase(ctx, c)
+				log.Printf("%s has ended:\n%s", c.name, strings.Join(rows[i], "\n"))
+				return nil
+			})
 		}
-		running.Wait()
-		fmt.Fprintln(w, "| Traffic | Via | Memory | Compared for | Real server | Shadow | Range | Error |\n|---|---|--:|--:|--:|--:|--:|--:|")
+		err = running.Wait()
+		fmt.Fprintln(w, "| Traffic | Via | Memory | Compared for | Real server | Shadow | Range | Error | A twin's |\n|---|---|--:|--:|--:|--:|--:|--:|--:|")
 		for _, row := range slices.Concat(rows...) {
 			fmt.Fprintln(w, row)
 		}
-		return errors.Join(failures...)
+		return errors.Join(append(failures, err)...)
 	}
 }
 
-func (c *observedCase) trace() (traces.Reader, error) {
+func (c *observedCase) rowsIn(length time.Duration) int64 { return c.rate * int64(length/time.Second) }
+
+func (c *observedCase) open() (trace traces.Reader, done func(), err error) {
+	if c.path != "" {
+		return (&testCase{file: &traceFile{path: c.path}}).open()
+	}
 	presets := traces.ApplicationPresets()
 	workload := presets[slices.IndexFunc(presets, func(w traces.Workload) bool { return w.Name == c.preset })]
-	if c.keys > 0 {
-		workload.Keys = c.keys
-	}
-	if c.families != "" {
-		workload.Families = c.families
-	}
-	workload.Rate, workload.Requests = c.rate, c.warmupRows+c.observedRows+2*lockstepRows
-	return traces.Generate(workload, 1)
+	workload.Keys, workload.Families = cmp.Or(c.keys, workload.Keys), cmp.Or(c.families, workload.Families)
+	workload.Rate, workload.Requests = c.rate, c.rowsIn(c.warmup+mostSettlingTime+comparedTime)
+	return (&testCase{Workload: workload}).open()
 }
 
 func (o *options) observeCase(ctx context.Context, c observedCase) (rows []string, err error) {
-	trace, err := c.trace()
+	trace, done, err := c.open()
 	if err != nil {
 		return nil, err
 	}
+	defer done()
+	// The twins come after the others, and get the same requests from a little later.
+	sizes := c.sizesMiB
+	if slices.Min(sizes) < leastExactMiB {
+		sizes = slices.Concat(sizes, sizes)
+	}
 	var servers []*steppedServer
-	for _, size := range c.sizesMiB {
+	for _, size := range sizes {
 		s, err := startStepped(ctx, o.programs[oldRelease], size)
 		if err != nil {
 			return nil, err
@@ -111,26 +129,15 @@ func (o *options) observeCase(ctx context.Context, c observedCase) (rows []strin
 		defer s.stop()
 		servers = append(servers, s)
 	}
-	if err := playInLockstep(ctx, servers, trace, c.warmupRows, c.rate); err != nil {
+	const twinsDelay = 5 * time.Second
+	if err := playInLockstep(ctx, servers[:len(c.sizesMiB)], trace, c.rowsIn(twinsDelay), c.rate); err != nil {
 		return nil, err
 	}
-	observed, stop := context.WithCancel(ctx)
-	var observers sync.WaitGroup
-	defer observers.Wait()
-	defer stop()
-	dirs, failures := make([]string, len(c.vias)), make([]error, len(c.vias))
-	for i, via := range c.vias {
-		dirs[i] = filepath.Join(o.folder, "observe", c.name+"-"+string(via))
-		session, err := c.startObserver(ctx, servers[0], via, dirs[i])
-		if err != nil {
-			return nil, err
-		}
-		observers.Go(func() { failures[i] = session.Run(observed) })
+	if err := playInLockstep(ctx, servers, trace, c.rowsIn(c.warmup-twinsDelay), c.rate); err != nil {
+		return nil, err
 	}
-	err = playInLockstep(ctx, servers, trace, c.observedRows, c.rate)
-	stop()
-	observers.Wait()
-	if err := errors.Join(append(failures, err)...); err != nil {
+	dirs, err := c.observe(ctx, servers, trace, filepath.Join(o.folder, "observe"))
+	if err != nil {
 		return nil, fmt.Errorf("%s: %w", c.name, err)
 	}
 	for _, dir := range dirs {
@@ -140,12 +147,46 @@ func (o *options) observeCase(ctx context.Context, c observedCase) (rows []strin
 	return rows, err
 }
 
+// observe plays on until the shadows have settled, and for comparedTime more. It returns the observers' folders.
+func (c *observedCase) observe(ctx context.Context, servers []*steppedServer, trace traces.Reader, folder string) (dirs []string, err error) {
+	observed, stop := context.WithCancel(ctx)
+	var observers errgroup.Group
+	defer func() { stop(); err = errors.Join(err, observers.Wait()) }()
+	var sessions []*observing.Session
+	for _, via := range []capture.Method{capture.Packets, capture.Watch} {
+		dirs = append(dirs, filepath.Join(folder, fmt.Sprintf("%s-%d-%s", c.name, c.sizesMiB[0], via)))
+		session, err := c.startObserver(ctx, servers[0], via, dirs[len(dirs)-1])
+		if err != nil {
+			return nil, err
+		}
+		sessions = append(sessions, session)
+		observers.Go(func() error { return session.Run(observed) })
+	}
+	for err == nil && slices.ContainsFunc(sessions, c.isUnsettled) {
+		err = playInLockstep(ctx, servers, trace, c.rate, c.rate)
+	}
+	if err == nil {
+		err = playInLockstep(ctx, servers, trace, c.rowsIn(comparedTime), c.rate)
+	}
+	if errors.Is(err, io.EOF) { // a shadow that has not settled will have no figure
+		return dirs, nil
+	}
+	return dirs, err
+}
+
+func (c *observedCase) isUnsettled(session *observing.Session) bool {
+	shadows := session.Status().Shadows
+	return len(shadows) == 0 || slices.ContainsFunc(shadows, func(s analysis.Shadow) bool {
+		return !s.IsSettled && s.Flags == nil && slices.Contains(c.sizesMiB, s.MemoryBytes>>20)
+	})
+}
+
 func (c *observedCase) startObserver(ctx context.Context, s *steppedServer, via capture.Method, dir string) (*observing.Session, error) {
 	if err := os.RemoveAll(dir); err != nil {
 		return nil, err
 	}
 	return observing.Start(ctx, observing.Options{
-		Endpoint: s.Endpoint(), Via: via, Dir: dir, Items: c.items, Notify: func(sentence string) { log.Printf("%s via %s: %s", c.name, via, sentence) },
+		Endpoint: s.Endpoint(), Via: via, Dir: dir, Notify: func(sentence string) { log.Printf("%s via %s: %s", c.name, via, sentence) },
 	})
 }
 
@@ -178,13 +219,17 @@ func (c *observedCase) judge(ctx context.Context, dir string, servers []*stepped
 		}
 		truth := servers[at].missRatio(start, end)
 		low, high := shadow.MissRatioRange.Bounds(*shadow.MissRatio)
-		rows = append(rows, fmt.Sprintf("| %s | %s | `%s` | %.0f s | %.2f%% | %.2f%% | %.2f to %.2f | %+.2f |",
-			c.name, o.Via, shadow.Name(), o.StretchSeconds, 100*truth, 100**shadow.MissRatio, 100*low, 100*high, 100*(*shadow.MissRatio-truth)))
-		isNear := math.Abs(*shadow.MissRatio-truth) <= mostShadowError && high-low < mostShadowWidth
-		if o.Via == string(capture.Watch) {
-			isNear = math.Abs(*shadow.MissRatio-truth) <= mostWatchError && low <= truth && truth <= high
+		var twins string
+		if twin := len(c.sizesMiB) + at; twin < len(servers) {
+			twins = fmt.Sprintf("%+.2f", 100*(servers[twin].missRatio(start, end)-truth))
 		}
-		if !isNear {
+		rows = append(rows, fmt.Sprintf("| %s | %s | `%s` | %.0f s | %.2f%% | %.2f%% | %.2f to %.2f | %+.2f | %s |",
+			c.name, o.Via, shadow.Name(), o.StretchSeconds, 100*truth, 100**shadow.MissRatio, 100*low, 100*high, 100*(*shadow.MissRatio-truth), twins))
+		switch off := math.Abs(*shadow.MissRatio - truth); {
+		case truth < low || truth > high:
+			err = errors.Join(err, fmt.Errorf("%s: the range does not hold the real server's figure", name))
+		case c.sizesMiB[at] < leastExactMiB && c.path == "":
+		case o.Via == string(capture.Watch) && off > mostWatchError, o.Via == string(capture.Packets) && (off > mostShadowError || high-low >= mostShadowWidth):
 			err = errors.Join(err, fmt.Errorf("%s: the shadow is too far from the real server, or its range is too wide", name))
 		}
 	}
