@@ -46,6 +46,7 @@ var sections = []section{
 	{"overhead", "Serving: the cost of options, in keys per server CPU second", (*bench).overhead},
 	{"memory", "Serving: resident memory", (*bench).memory},
 	{"observe", "The cost of observing", (*bench).observerCost},
+	{"observe-month", "Observing for a simulated month", (*bench).observeMonth},
 }
 
 // quickDivisor is how much --quick shrinks traces, caches and timed windows.
