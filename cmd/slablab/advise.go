@@ -5,8 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"path/filepath"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -133,9 +135,11 @@ func (a *adviseCommand) recordAll(ctx context.Context) (warnings []string, err e
 	return recording.Record(ctx, a.outFolder(nil), a.record)
 }
 
-// sayHowToResume is for a Ctrl-C or a failure that came after the recording.
+// sayHowToResume is for a Ctrl-C or a failure that came after the evidence was read.
 func (a *adviseCommand) sayHowToResume(err error) error {
 	switch {
+	case a.record.Address == "" && (errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EROFS) || errors.Is(err, fs.ErrPermission)):
+		return fmt.Errorf("%w\nIf the advice cannot be written there, name another folder with --out", err)
 	case a.record.Address == "":
 		return err
 	case errors.Is(err, context.Canceled):

@@ -3,11 +3,13 @@
 package main
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/slablab/slablab/analysis"
@@ -35,6 +37,13 @@ func TestObserversOfAPoolAreJoinedByAdvise(t *testing.T) {
 	state, err := os.ReadFile(filepath.Join(dir, "a", analysis.ObserverFile))
 	if noError(t, err); strings.Contains(string(state), "user:1") {
 		t.Error("the folder holds a key")
+	}
+}
+
+func TestAdviceThatFindsTheDiskFullSaysWhereElseItCanGo(t *testing.T) {
+	full := &os.PathError{Op: "write", Path: "cache1/advice.json", Err: syscall.ENOSPC}
+	if err := new(adviseCommand).sayHowToResume(full); !errors.Is(err, full) || !strings.Contains(err.Error(), "--out") {
+		t.Errorf("the error is %q", err)
 	}
 }
 
