@@ -119,7 +119,8 @@ func (s *Set) serverHit(v *visit) {
 	habits.WritesAfterHits.add(0, 1)
 	v.marks, v.refillsDue = v.marks&^hasMissed|wasHit, 0
 	for i, c := range s.shadowsOf(v) {
-		isMiss, isDoubtful := s.do(c, server.Get, 0, 0) != server.Found, false
+		isMiss := s.do(c, server.Get, 0, 0) != server.Found
+		isDoubtful := c.HasTurnedOver
 		if isMiss && (isUnseen || habits.refills()) {
 			s.do(c, server.Set, v.paddedBytes, v.ttlSeconds)
 			v.inStep &^= 1 << i
@@ -135,12 +136,10 @@ func (s *Set) serverHit(v *visit) {
 				isDoubtful = true
 			case c.TurnedClasses&(1<<c.scale.classOf(s.itemBytes(v.paddedBytes))) == 0:
 				isMiss = false
-			default:
-				isDoubtful = !c.IsMature
 			}
 		}
 		if v.isInBase && v.Op.IsRead() {
-			c.tally.add(v.stratum, v.id, isMiss, isDoubtful)
+			c.tally.add(v.stratum, v.id, isMiss, isMiss && isDoubtful && !c.IsMature)
 		}
 	}
 	if v.isInBase && v.Op.IsRead() {
@@ -165,7 +164,7 @@ func (s *Set) serverMissed(v *visit) {
 	} else if v.fate == alive && cause == unknown {
 		expiring = math.MaxUint8
 	}
-	isDoubtful := cause == flushed || v.fate == notStored && s.mayHaveBeenEvicted(v.family)
+	mayBeOlder := cause == flushed || v.fate == notStored && s.mayHaveBeenEvicted(v.family)
 	v.marks, v.refillsDue, v.lacking = v.marks&^wasHit|hasMissed, min(v.refillsDue, math.MaxUint8-1)+1, 0
 	for i, c := range s.shadowsOf(v) {
 		if expiring&(1<<i) != 0 {
@@ -176,8 +175,11 @@ func (s *Set) serverMissed(v *visit) {
 			v.lacking |= 1 << i
 		}
 		if v.isInBase && v.Op.IsRead() {
-			mightHit := cause == flushed || c.MemoryBytes > s.memoryBytes || c.Flags != nil
-			c.tally.add(v.stratum, v.id, isMiss, isMiss && isDoubtful && mightHit && !c.IsMature)
+			isDoubtful := mayBeOlder && (cause == flushed || c.MemoryBytes > s.memoryBytes || c.Flags != nil)
+			if c.HasTurnedOver {
+				isDoubtful = cause == alive
+			}
+			c.tally.add(v.stratum, v.id, isMiss, isMiss && isDoubtful && !c.IsMature)
 		}
 	}
 	if v.isInBase && v.Op.IsRead() {

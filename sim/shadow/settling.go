@@ -8,17 +8,18 @@ import (
 	"github.com/slablab/slablab/server"
 )
 
-// A shadow begins empty, so at first it misses keys that a cache of its size would have kept from
-// before. It has settled when either of two things ends that doubt. Reads of such keys may have become
-// rare. Or it may be mature: it has evicted so much that its start no longer shows.
+// A shadow begins empty, so at first it misses keys that a cache of its size would have kept from before. Once
+// it has turned over it would have lost those anyway, but it may still evict other keys than an older cache would.
+// It has settled when such doubtful misses have become rare, or when it is mature: it has evicted so much that its
+// start no longer shows.
 //
 // How much that takes depends on the traffic, since memcached's WARM list is slow to gather the keys
-// of middling popularity. So the shadow at today's size finds out, by how long it misses more than the server.
+// of middling popularity. So the shadow at today's size finds out, by how long it differs from the server.
 const (
 	// A shadow's turnover is what it has evicted, over what it holds. At leastTurnover it would have lost the
 	// unused items from before its start. One that began with another's items must replace them all.
 	leastTurnover, seededTurnover = 0.5, 1.5
-	// mostExcess is the share of the reads that today's shadow may miss beyond the server, over the last half of the
+	// mostExcess is the share of the reads by which today's shadow may differ from the server, over the last half of the
 	// time. In a shadow that hardly evicts, or after mostTurnover, an excess has some other cause. It is then
 	// left to the check against the server.
 	mostExcess, slightTurnover, mostTurnover = 0.004, 0.05, 8
@@ -28,8 +29,6 @@ const (
 	leastSampledReads = 2000
 	// mostMarks bounds the record of that time. Older marks are thinned out.
 	mostMarks = 128
-	// longestForecast is as far ahead as a rate is worth extending.
-	longestForecast = 365 * 24 * time.Hour
 	// longestHarmlessGap allows for a checkpoint's age and a restart.
 	longestHarmlessGap = 15 * time.Minute
 )
@@ -70,6 +69,10 @@ func (s *Set) settle(p *Period) {
 	since := now.At - s.Marks[0].At
 	half, quarter := s.markBefore(now.At-since/2), s.markBefore(now.At-since/4)
 	turnover, isKnown := s.matureTurnover(half, quarter, now)
+	var untilKnown float64 // no shadow settles before today's
+	if today := s.today(); !isKnown && today.HasTurnedOver {
+		untilKnown = untilTurnover(slices.Index(s.caches, today), turnover, quarter, now)
+	}
 	for i, c := range s.caches {
 		needed := turnover
 		if c.IsSeeded {
@@ -78,9 +81,9 @@ func (s *Set) settle(p *Period) {
 		c.IsMature = c.IsMature || (isKnown || c.IsSeeded) && c.turnover() >= needed
 		// Where the server evicts, a shadow of other classes must show how its own pages come to be divided.
 		if c.IsSettled = c.IsSettled || c.IsMature || isKnown && isClear(quarter, now, i) && (!c.IsSeeded || !s.HasEvicted); c.IsSettled {
-			c.SettlesInSeconds, c.GainSoFar = 0, 0
+			c.IsMature, c.SettlesInSeconds, c.GainSoFar = c.IsMature || c.HasTurnedOver, 0, 0
 		} else {
-			c.SettlesInSeconds = s.forecast(i, needed, half, quarter, now).Round(time.Second).Seconds()
+			c.SettlesInSeconds = wholeSeconds(max(s.forecast(i, needed, half, quarter, now), untilKnown))
 			c.GainSoFar = s.gainBetween(quarter, now, i)
 		}
 	}
@@ -115,8 +118,10 @@ func (s *Set) matureTurnover(half, quarter, now mark) (turnover float64, isKnown
 		return max(s.MatureTurnover, leastTurnover), true
 	}
 	at := slices.Index(s.caches, today)
-	turnover, excess, isClear := today.turnover(), excessBetween(half, now, at), isClear(quarter, now, at)
-	hasCaughtUp := excess <= mostExcess && now.SampledReads-half.SampledReads >= leastSampledReads
+	turnover, excess, isClear := today.turnover(), math.Abs(excessBetween(half, now, at)), isClear(quarter, now, at)
+	// The excess may swing below zero before it ends, so its two quarters must not cancel.
+	swing := math.Abs(excessBetween(half, quarter, at) - excessBetween(quarter, now, at))
+	hasCaughtUp := excess <= mostExcess && swing <= 2*mostExcess && now.SampledReads-half.SampledReads >= leastSampledReads
 	switch {
 	case hasCaughtUp && (isClear || today.HasTurnedOver), isClear && turnover < slightTurnover, turnover >= mostTurnover:
 		s.MatureTurnover = min(max(turnover, leastTurnover), mostTurnover)
@@ -178,40 +183,6 @@ func (s *Set) gainBetween(from, to mark, shadow int) float64 {
 
 func doubtBetween(from, to mark, shadow int) float64 {
 	return (to.Doubtful[shadow] - from.Doubtful[shadow]) / float64(max(to.Reads-from.Reads, 1))
-}
-
-// forecast returns the sooner of the two ways to settle, at their recent rates, or 0 if neither is in sight.
-func (s *Set) forecast(shadow int, neededTurnover float64, half, quarter, now mark) time.Duration {
-	soonest, span := math.Inf(1), float64(now.At-quarter.At)
-	if gained := now.Progress[shadow] - quarter.Progress[shadow]; gained > 0 {
-		soonest = span * (1 + neededTurnover - now.Progress[shadow]) / gained
-	}
-	before, lately := doubtBetween(half, quarter, shadow), doubtBetween(quarter, now, shadow)
-	switch sampled := float64(now.SampledReads - quarter.SampledReads); {
-	case s.caches[shadow].IsSeeded || sampled == 0:
-	case lately <= mostDoubt:
-		soonest = min(soonest, 4*span*(leastSampledReads/sampled-1))
-	case lately < before:
-		soonest = min(soonest, span*math.Log(lately/mostDoubt)/math.Log(before/lately))
-	}
-	if lapse, lapses := s.untilAllExpire(); lapses && lapse > 0 && !s.caches[shadow].IsSeeded {
-		soonest = min(soonest, float64(lapse+(s.Now-s.Began+lapse)/3))
-	}
-	if soonest > float64(longestForecast) {
-		return 0
-	}
-	return max(time.Duration(soonest), time.Second)
-}
-
-// untilAllExpire returns how soon every item from before the start will have expired, if all do.
-func (s *Set) untilAllExpire() (longest time.Duration, allDo bool) {
-	for _, f := range s.Families {
-		if f.Habits.HasNoTTL {
-			return 0, false
-		}
-		longest = max(longest, time.Duration(f.Habits.LongestTTLSeconds)*time.Second)
-	}
-	return longest - (s.Now - s.Began), true
 }
 
 // mayHaveBeenEvicted reports whether a key of the family that has not been seen stored

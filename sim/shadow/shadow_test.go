@@ -82,6 +82,21 @@ func TestAShadowSettlesOnlyOnceItsStartNoLongerShows(t *testing.T) {
 	w.beginsAt = 60 * time.Second
 	w.play(generated(t, 2000, 330_000, "product:{n} keys=100000 zipf=0.85 sizes=1500 ttls=0 mix=get"))
 	w.expectNear(0.5)
+	for size, o := range w.outcomes {
+		if halfway := o.forecasts[len(o.forecasts)/2]; (halfway - o.settledAt).Abs() > o.settledAt/3 {
+			t.Errorf("-m %d settled after %v, and had expected to at %v", size, o.settledAt, o.forecasts)
+		}
+	}
+}
+
+// Every new key might be an old one, until the shadow has turned over. But then it misses nothing that it has evicted.
+func TestAShadowThatEvictsOnlyDeadKeysSettlesWithoutWaitingToMature(t *testing.T) {
+	w := newWorld(t, 1<<20, []int64{8, 32}, "-o", "slab_automove=0")
+	w.beginsAt = 10 * time.Second
+	w.afterPeriod = func(time.Duration, Period) { w.shadows.MatureTurnover = mostTurnover }
+	w.play(generated(t, 2000, 110_000, "session:{hex} uses=8 life=10s sizes=7000 ttls=0 mix=get"))
+	delete(w.outcomes, 8)
+	w.expectNear(0.1)
 }
 
 func TestShadowsOfALogAllowForItemsThatGoWithTheirPages(t *testing.T) {

@@ -1,6 +1,7 @@
 package advise
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -106,9 +107,11 @@ func (a *adviser) youngEvictions() {
 	if !known || age >= youngEviction || a.today() < notableMissRatio || evicted < leastShareForRAM || a.advice.MemoryBytes == 0 {
 		return
 	}
+	twice := 2 * a.current.MemoryBytes()
+	gain := cmp.Or(a.sayGainSoFar(twice), "This evidence cannot say how much more would help.")
 	a.recommend(a.resizing(results.RemedyMoreMemory, fmt.Sprintf(
-		"Items are evicted only %s after their last use, so the cache is probably too small. This evidence cannot say how much more would help. "+
-			"If the host has the RAM, try -m %d and compare.", phrase.Roughly(max(age, time.Second)), 2*a.current.MemoryBytes()/results.MiB), 2*a.current.MemoryBytes()),
+		"Items are evicted only %s after their last use, so the cache is probably too small. %s If the host has the RAM, try -m %d and compare.",
+		phrase.Roughly(max(age, time.Second)), gain, twice/results.MiB), twice),
 		needsRAM*a.today()*min(evicted, 1)/2)
 }
 

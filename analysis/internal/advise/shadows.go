@@ -122,6 +122,18 @@ func (a *adviser) recommendMemory(point results.CurvePoint, before float64, hour
 	a.recommendMoreMemory(cmp.Or(pointAt(a.advice.Curve, point.MemoryBytes), point), worst)
 }
 
+// sayGainSoFar is empty unless a shadow of that size has not settled, and already misses less than the server.
+func (a *adviser) sayGainSoFar(memoryBytes int64) string {
+	if f := a.observed(); f != nil {
+		for _, s := range f.Shadows {
+			if s.MemoryBytes == memoryBytes && s.GainSoFar > 0 {
+				return fmt.Sprintf("The shadow of %s has yet to settle, and already misses %s less.", s.Name(), phrase.Points(s.GainSoFar))
+			}
+		}
+	}
+	return ""
+}
+
 // classesByShadow judges the shadow that has other classes.
 func (a *adviser) classesByShadow() {
 	shadows := a.observed().Shadows
@@ -156,6 +168,9 @@ func (a *adviser) sayWhatShadowsLack(f *observe.Figures) {
 		if unforeseen == 0 {
 			lacks = append(lacks, fmt.Sprintf("They need about %s more of observing.", phrase.Roughly(seconds(longest))))
 		}
+	}
+	if unsettled < len(f.Shadows) && len(f.Curve) == 0 && (f.Check == nil || f.Check.Agrees) {
+		lacks = append(lacks, "The shadows that have settled have yet to agree with the server for long enough to give figures.")
 	}
 	if f.Via == "watch" {
 		lacks = append(lacks, "The server's log shows no stores, so there are no figures for less memory, other classes or families of keys. Observing its packets gives those.")

@@ -2,8 +2,10 @@ package advise
 
 import (
 	"reflect"
+	"strings"
 	"testing"
 
+	"github.com/slablab/slablab/analysis/internal/observe"
 	"github.com/slablab/slablab/analysis/internal/results"
 )
 
@@ -21,5 +23,14 @@ func TestAPoolsCurveWeighsItsNodesAndHasOnlyTheSizesThatAllHave(t *testing.T) {
 	p.addUpCurves()
 	if want := []results.CurvePoint{point(82, 0.625, 0.125), point(165, 0.4375, 0), point(330, 0.21875, 0.09375)}; !reflect.DeepEqual(p.advice.Curve, want) {
 		t.Errorf("the curve is %+v, not %+v", p.advice.Curve, want)
+	}
+}
+
+func TestAShadowThatHasNotSettledSpeaksOnlyForItsOwnSize(t *testing.T) {
+	a := adviser{window: &Window{observed: &observe.Figures{Observation: results.Observation{
+		Shadows: []results.Shadow{{MemoryBytes: 96 << 20}, {MemoryBytes: 128 << 20, GainSoFar: 0.042}},
+	}}}}
+	if less, twice := a.sayGainSoFar(96<<20), a.sayGainSoFar(128<<20); less != "" || !strings.Contains(twice, "-m 128 has yet to settle, and already misses 4.20 points less") {
+		t.Errorf("it says %q and %q", less, twice)
 	}
 }

@@ -14,9 +14,9 @@ const (
 	// adviceTime is the most of the history that advice rests on.
 	adviceTime = 7 * day
 	// A shadow that has only just settled would shorten the stretch of all the others. So it waits until it
-	// covers this share of what the longest does, or enoughCover, and at least leastCoverReads.
-	leastCoverReads              = 2000
-	leastCoverShare, enoughCover = 0.1, time.Hour
+	// covers this share of what the longest does, or enoughCover, and at least leastCoverReads and leastCoverSeconds.
+	leastCoverReads, leastCoverSeconds = 2000, 10
+	leastCoverShare, enoughCover       = 0.1, time.Hour
 	// An hour is judged if half of it was checked. Of those within nearlyWorst of the worst, the one with most shadows stands for it.
 	leastHourSeconds, nearlyWorst = secondsPerHour / 2, 0.95
 )
@@ -48,7 +48,7 @@ func (h *History) Figures() *Figures {
 	covered := h.latestCovered(recent)
 	sum := join(covered)
 	isWithheld := h.Check != nil && !h.Check.Agrees
-	if f.Reads, f.Misses, f.StretchSeconds = sum.Reads, sum.Misses, sum.Seconds; sum.CheckedReads < leastCoverReads || isWithheld {
+	if f.Reads, f.Misses, f.StretchSeconds = sum.Reads, sum.Misses, sum.Seconds; sum.CheckedReads < leastCoverReads || sum.CheckedSeconds < leastCoverSeconds || isWithheld {
 		sum.Shadows = nil
 	} else {
 		f.Reads, f.Misses, f.StretchSeconds = sum.CheckedReads, sum.CheckedMisses, sum.CheckedSeconds
@@ -83,7 +83,7 @@ func (h *History) latestCovered(stretches []results.Stretch) []results.Stretch {
 	}
 	// Shadows only ever join within an epoch, so the stretch in which there is enough cover has the ones to use.
 	first := len(epoch)
-	for reads := int64(0); first > 0 && (cover < min(leastCoverShare*longest, enoughCover.Seconds()) || reads < leastCoverReads); {
+	for reads := int64(0); first > 0 && (cover < min(max(leastCoverShare*longest, leastCoverSeconds), enoughCover.Seconds()) || reads < leastCoverReads); {
 		first--
 		cover, reads = cover+epoch[first].CheckedSeconds, reads+epoch[first].CheckedReads
 	}

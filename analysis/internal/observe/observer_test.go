@@ -200,6 +200,13 @@ func TestAdviceRestsOnTheShadowsOnceTheyHaveSettled(t *testing.T) {
 	if a := r.advice(); len(a.Curve) > 0 || !strings.Contains(a.Lacks, "had not settled") {
 		t.Errorf("before the loop has come round, the curve is %v, and the advice lacks %q", a.Curve, a.Lacks)
 	}
+	for r.period = time.Second; r.observer.Status().Check == nil; {
+		r.readsPerPeriod = 2500
+		r.run(r.period)
+	}
+	if a := r.advice(); len(a.Curve) > 0 || !strings.Contains(a.Lacks, "for long enough") {
+		t.Errorf("after a second of checking, the curve is %v, and the advice lacks %q", a.Curve, a.Lacks)
+	}
 	r = newSettledRig(t)
 	a := r.advice()
 	at := slices.IndexFunc(a.Remedies, func(r results.Remedy) bool { return r.Kind == results.RemedyMoreMemory })

@@ -63,7 +63,7 @@ func (s Shadow) State() string {
 func (s Shadow) settling() string {
 	switch {
 	case s.IsSettled && s.MissRatio == nil:
-		return "settled, but has no checked figure"
+		return "settled, and waiting for the check against the server"
 	case s.IsSettled:
 		return "settled"
 	case s.SettlesInSeconds > 0:

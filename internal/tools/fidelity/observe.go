@@ -32,7 +32,7 @@ const (
 	// A twin of each server then shows by how much, and only the range is judged.
 	leastExactMiB = 256
 	// The shadows are given mostSettlingTime, and then compared for comparedTime.
-	mostSettlingTime, comparedTime = 40 * time.Minute, 150 * time.Second
+	mostSettlingTime, comparedTime = 30 * time.Minute, 150 * time.Second
 )
 
 // observedCase sends one workload to real servers of several sizes, each with clients that refill
@@ -53,9 +53,9 @@ func dyingAfter(life string) string {
 
 var (
 	observedCases = []observedCase{
-		{name: "app", preset: "app", keys: 4_000_000, rate: 25_000, sizesMiB: []int64{1024, 256, 512, 2048}, warmup: 8 * time.Minute},
-		{name: "die-young", preset: "sessions", families: dyingAfter("300s"), rate: 15_000, sizesMiB: []int64{1024, 256, 512, 1536, 2048}, warmup: 4 * time.Minute},
-		{name: "loop", preset: "loop", keys: 1_600_000, rate: 20_000, sizesMiB: []int64{1024, 1536, 2048}, warmup: 90 * time.Second},
+		{name: "app", preset: "app", keys: 4_000_000, rate: 40_000, sizesMiB: []int64{1024, 256, 512, 2048}, warmup: 5 * time.Minute},
+		{name: "die-young", preset: "sessions", families: dyingAfter("180s"), rate: 25_000, sizesMiB: []int64{1024, 256, 512, 1536, 2048}, warmup: 3 * time.Minute},
+		{name: "loop", preset: "loop", keys: 1_600_000, rate: 30_000, sizesMiB: []int64{1024, 1536, 2048}, warmup: 60 * time.Second},
 	}
 	smallObservedCases = []observedCase{
 		{name: "die-young", preset: "sessions", families: dyingAfter("20s"), rate: 6000, sizesMiB: []int64{64, 16, 32, 128}, warmup: time.Minute},

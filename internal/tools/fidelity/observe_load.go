@@ -18,7 +18,7 @@ import (
 // lockstepRows are sent to every server before the next are sent to any. So all the servers get the
 // same requests at the same times, however busy the machine is. A key that is read twice in one step misses
 // twice, where a client that refills at once would hit, so the steps are short.
-const lockstepRows = 20
+const lockstepRows = 100
 
 // steppedServer is a real server, with a client that refills its misses and counts them.
 type steppedServer struct {

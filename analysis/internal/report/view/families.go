@@ -21,7 +21,7 @@ var causeKey = []Share{
 	{Name: "Deleted", Meaning: "a client removed it", Color: chart.Green},
 	{Name: "Flushed", Meaning: "flush_all removed it", Color: chart.Purple},
 	{Name: "Store failed", Meaning: "the server refused its value", Color: chart.Ink},
-	{Name: "Unknown", Meaning: "the snapshot did not hold it", Color: chart.Grey},
+	{Name: "Unknown", Meaning: "nothing is known of its past", Color: chart.Grey},
 }
 
 // MissesByFamily draws each family's misses, split by cause. It returns nil if there were none.
