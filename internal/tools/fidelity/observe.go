@@ -29,7 +29,7 @@ const (
 	// A shadow that follows the log has less to go on, and is allowed a larger error.
 	mostShadowError, mostShadowWidth, mostWatchError = 0.005, 0.02, 0.015
 	// Below this size, chance in how the pages are divided can put two real servers further apart than that.
-	// A twin of each server then shows by how much, and only the range is judged.
+	// A twin of each server then shows by how much.
 	leastExactMiB = 256
 	// The shadows are given mostSettlingTime, and then compared for comparedTime.
 	mostSettlingTime, comparedTime = 30 * time.Minute, 150 * time.Second
@@ -58,8 +58,10 @@ var (
 		{name: "loop", preset: "loop", keys: 1_600_000, rate: 30_000, sizesMiB: []int64{1024, 1536, 2048}, warmup: 60 * time.Second},
 	}
 	smallObservedCases = []observedCase{
+		{name: "app", preset: "app", rate: 6000, sizesMiB: []int64{64, 16, 32, 128}, warmup: time.Minute},
 		{name: "die-young", preset: "sessions", families: dyingAfter("20s"), rate: 6000, sizesMiB: []int64{64, 16, 32, 128}, warmup: time.Minute},
 		{name: "die-later", preset: "sessions", families: dyingAfter("60s"), rate: 6000, sizesMiB: []int64{64, 16, 32, 128}, warmup: 90 * time.Second},
+		{name: "loop", preset: "loop", keys: 100_000, rate: 6000, sizesMiB: []int64{64, 32, 128, 512}, warmup: 30 * time.Second},
 	}
 )
 
@@ -228,7 +230,6 @@ func (c *observedCase) judge(ctx context.Context, dir string, servers []*stepped
 		switch off := math.Abs(*shadow.MissRatio - truth); {
 		case truth < low || truth > high:
 			err = errors.Join(err, fmt.Errorf("%s: the range does not hold the real server's figure", name))
-		case c.sizesMiB[at] < leastExactMiB && c.path == "":
 		case o.Via == string(capture.Watch) && off > mostWatchError, o.Via == string(capture.Packets) && (off > mostShadowError || high-low >= mostShadowWidth):
 			err = errors.Join(err, fmt.Errorf("%s: the shadow is too far from the real server, or its range is too wide", name))
 		}
