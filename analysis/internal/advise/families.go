@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"al.essio.dev/pkg/shellescape"
@@ -28,8 +29,14 @@ const (
 	leastCompressibleBytes, leastShareToCompress = 1024, 0.2
 )
 
-// nameOf is safe to print. A name that was found is escaped already, and one that the user gave may not be.
-func nameOf(f results.Family) string { return shellescape.StripUnsafe(f.Name) }
+// nameOf begins a sentence, and is safe to print. A name that was found is escaped already, and one that the user gave may not be.
+func nameOf(f results.Family) string {
+	name := shellescape.StripUnsafe(f.Name)
+	if strings.Contains(name, " ") { // a phrase, such as "other keys"
+		return `The family "` + name + `"`
+	}
+	return name
+}
 
 // about says which family a remedy concerns.
 func about(f results.Family, remedy results.Remedy) results.Remedy {

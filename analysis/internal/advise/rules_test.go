@@ -286,3 +286,11 @@ func TestCountersAloneGiveRemediesButNoPredictions(t *testing.T) {
 		}
 	}
 }
+
+func TestAFamilyThatIsNamedByAPhraseIsQuoted(t *testing.T) {
+	for name, want := range map[string]string{"user:*": "user:*", "other keys": `The family "other keys"`} {
+		if got := nameOf(results.Family{Name: name}); got != want {
+			t.Errorf("a sentence begins with %q, not %q", got, want)
+		}
+	}
+}
