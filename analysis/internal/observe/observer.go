@@ -296,8 +296,12 @@ func (o *Observer) endPeriod(r *Reading) error {
 	p := o.periodOf(r, &seen)
 	wasAgreeing := o.Check == nil || o.Check.Agrees
 	var unseenFor time.Duration
-	if o.Check, unseenFor = o.checker.add(p, o.Via); wasAgreeing && o.Check != nil && !o.Check.Agrees {
+	switch o.Check, unseenFor = o.checker.add(p, o.Via); {
+	case o.Check == nil || o.Check.Agrees == wasAgreeing:
+	case wasAgreeing:
 		o.notify("Figures are withheld: %s", Disagreement(o.Check))
+	default:
+		o.notify("The check against the server holds again, so figures are no longer withheld.")
 	}
 	o.shadows.Skip(unseenFor)
 	o.addPeriod(r, p)

@@ -237,6 +237,9 @@ func TestFiguresAreWithheldWhileTheCheckFails(t *testing.T) {
 		r.period = 2 * time.Minute
 		r.run(8 * time.Minute)
 		r.expectFigures()
+		if said := strings.Join(r.said, "\n"); strings.Count(said, "are withheld") != 1 || strings.Count(said, "no longer withheld") != 1 {
+			t.Errorf("it said:\n%s", said)
+		}
 	}
 }
 
