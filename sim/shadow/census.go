@@ -30,7 +30,8 @@ const (
 func (t stratum) missesOften() bool { return t >= firstMiss+oftenLevel }
 
 // heat counts the recent events of every key, roughly. Keys share counters, which are halved whenever
-// there have been as many events as counters.
+// there have been as many events as counters. Each key goes by the lower of two, or a sampled
+// key that shared its counter with a hot one would speak for that.
 type heat struct {
 	counts [1 << heatBits]uint16
 	events uint16
@@ -42,10 +43,23 @@ func (h *heat) add(id uint64) (level stratum) {
 			h.counts[i] /= 2
 		}
 	}
-	count := &h.counts[uint16(id>>bucketBits)]
-	*count = min(*count, math.MaxUint16-1) + 1
-	return stratum(min(bits.Len16(*count/4), heatLevels-1))
+	first, second := h.countersOf(id)
+	count := min(*first, *second, math.MaxUint16-1) + 1
+	*first, *second = max(*first, count), max(*second, count)
+	return levelOf(count)
 }
+
+// peek returns the level that the key's next event would have.
+func (h *heat) peek(id uint64) (level stratum) {
+	first, second := h.countersOf(id)
+	return levelOf(min(*first, *second, math.MaxUint16-1) + 1)
+}
+
+func (h *heat) countersOf(id uint64) (first, second *uint16) {
+	return &h.counts[uint16(id)], &h.counts[uint16(id>>heatBits)]
+}
+
+func levelOf(count uint16) stratum { return stratum(min(bits.Len16(count/4), heatLevels-1)) }
 
 // census counts all the reads of a period, and those that were sampled.
 type census struct {
@@ -58,8 +72,8 @@ type census struct {
 
 // tally counts one shadow's outcomes of the sampled reads.
 type tally struct {
-	misses   [strata][Groups]int64
-	doubtful [strata]int64
+	misses   [strata][Groups]float64
+	doubtful [strata]float64
 	// unconfirmed counts the lookups of a log that the shadow would have hit, if they were reads.
 	// unseen counts those of keys that the server may have evicted before the start.
 	unconfirmed, unseen int64
@@ -101,16 +115,13 @@ func (c *census) reset() { c.reads, c.sampled = [strata]int64{}, [strata][Groups
 // forget is for a new sample, of which the earlier periods say nothing.
 func (c *census) forget() { clear(c.earlier[:]) }
 
-func (y *tally) add(t stratum, id uint64, isMiss, isDoubtful bool) {
-	if isMiss {
-		y.misses[t][groupOf(id)]++
-	}
-	if isDoubtful {
-		y.doubtful[t]++
+func (y *tally) addMisses(v *visit, misses float64, isDoubtful bool) {
+	if y.misses[v.stratum][groupOf(v.id)] += misses; isDoubtful {
+		y.doubtful[v.stratum] += misses
 	}
 }
 
-func sum(groups *[Groups]int64) (total int64) {
+func sum[N int64 | float64](groups *[Groups]N) (total N) {
 	for _, count := range groups {
 		total += count
 	}
@@ -144,7 +155,7 @@ func (s *Set) estimateStratum(t stratum, estimates []Estimate) {
 	recent.reads, recent.sampled = float64(recent.reads*fading)+reads, float64(recent.sampled*fading)+float64(sum(sampled))
 	for i, c := range s.caches {
 		y, e := &c.tally, &estimates[i]
-		if y.earlierMisses[t] = float64(y.earlierMisses[t]*fading) + float64(sum(&y.misses[t])); recent.sampled == 0 {
+		if y.earlierMisses[t] = float64(y.earlierMisses[t]*fading) + sum(&y.misses[t]); recent.sampled == 0 {
 			if t >= firstMiss && !s.Options.FromLog {
 				e.Misses += reads
 			}
@@ -152,9 +163,9 @@ func (s *Set) estimateStratum(t stratum, estimates []Estimate) {
 		}
 		ratio, weight := y.earlierMisses[t]/recent.sampled, recent.reads/recent.sampled
 		e.Misses += float64(reads * ratio)
-		e.Doubtful += float64(weight * float64(y.doubtful[t]))
+		e.Doubtful += float64(weight * y.doubtful[t])
 		for group := range Groups {
-			residual := float64(weight * (float64(y.misses[t][group]) - float64(ratio*float64(sampled[group]))))
+			residual := float64(weight * (y.misses[t][group] - float64(ratio*float64(sampled[group]))))
 			e.Misses, e.Residuals[group] = e.Misses+residual, e.Residuals[group]+residual
 		}
 	}

@@ -48,6 +48,8 @@ type habits struct {
 	// WritesAfterHits the share of the hits that are.
 	Refills         share `json:"refills"`
 	WritesAfterHits share `json:"writes_after_hits"`
+	// Repeats is how many more reads miss an item before its refill comes, by how hot the key is.
+	Repeats [heatLevels]share `json:"repeats"`
 	// TTLSeconds is the TTL of most stores, if one has a majority, and Lead is by how many.
 	TTLSeconds        uint32 `json:"ttl_seconds"`
 	Lead              uint8  `json:"lead"`
@@ -70,6 +72,14 @@ func (s *share) add(part, whole int32) {
 // refills is taken to be true until it is seen not to be, as most applications do.
 func (h *habits) refills() bool {
 	return h.Refills.Whole < leastHabitEvents || 2*h.Refills.Part >= h.Refills.Whole
+}
+
+// missesUntilRefill is what one miss stands for in a shadow that refills itself, which takes no time.
+func (h *habits) missesUntilRefill(level stratum) float64 {
+	if !h.refills() {
+		return 1
+	}
+	return 1 + float64(h.Repeats[level].Part)/float64(max(h.Repeats[level].Whole, 1))
 }
 
 // writesAfterHits says that a store follows a read whatever its outcome, so it is no refill.
@@ -147,9 +157,11 @@ func (f *familyState) countCause(v *visit, cause fate, isLate bool) {
 }
 
 // countRefill takes the first store after a miss.
-func (f *familyState) countRefill(v *visit) {
+func (f *familyState) countRefill(v *visit, level stratum) {
 	if v.fate == alive {
-		f.Habits.Refills.add(1, 0)
+		if f.Habits.Refills.add(1, 0); v.isInBase {
+			f.Habits.Repeats[level].add(int32(v.refillsDue)-1, 1)
+		}
 	} else if v.fate == notStored && v.isInBase {
 		f.sampled.filled++
 	}

@@ -138,8 +138,8 @@ func (s *Set) serverHit(v *visit) {
 				isMiss = false
 			}
 		}
-		if v.isInBase && v.Op.IsRead() {
-			c.tally.add(v.stratum, v.id, isMiss, isMiss && isDoubtful && !c.IsMature)
+		if isMiss && v.isInBase && v.Op.IsRead() {
+			c.tally.addMisses(v, habits.missesUntilRefill(v.stratum), isDoubtful && !c.IsMature)
 		}
 	}
 	if v.isInBase && v.Op.IsRead() {
@@ -174,12 +174,12 @@ func (s *Set) serverMissed(v *visit) {
 		if isMiss {
 			v.lacking |= 1 << i
 		}
-		if v.isInBase && v.Op.IsRead() {
+		if isMiss && v.isInBase && v.Op.IsRead() {
 			isDoubtful := mayBeOlder && (cause == flushed || c.MemoryBytes > s.memoryBytes || c.Flags != nil)
 			if c.HasTurnedOver {
 				isDoubtful = cause == alive
 			}
-			c.tally.add(v.stratum, v.id, isMiss, isMiss && isDoubtful && !c.IsMature)
+			c.tally.addMisses(v, 1, isDoubtful && !c.IsMature)
 		}
 	}
 	if v.isInBase && v.Op.IsRead() {
@@ -227,7 +227,7 @@ func (s *Set) store(v *visit) {
 		habits.WritesAfterHits.add(1, 0)
 	}
 	if v.refillsDue > 0 && v.has(hasMissed) {
-		v.family.countRefill(v)
+		v.family.countRefill(v, s.census.hits.peek(v.id))
 	}
 	ttlSeconds := v.TTLSeconds
 	if ttlSeconds > 0 {

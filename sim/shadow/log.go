@@ -12,7 +12,8 @@ import (
 // Each shadow here is the memory that the server lacks, and holds what the server evicts. A lookup
 // that misses on the server and finds its key in a shadow would have hit with that memory. The
 // lookup may have been a store's or a delete's, though. It is known to be a read when the
-// key's next lookup misses too, as that of a refill does. Until then it is doubtful.
+// key's next lookup misses too, as that of a refill does. Until then it is doubtful. If more misses
+// follow at once, several clients were reading the key, and each shows that the one before was a read.
 func (s *Set) followLine(r *traces.Request) {
 	isEviction, isMiss := r.Op == traces.Set, r.Outcome == traces.Miss
 	id, v := max(xxh3.Hash(r.Key), 1), visit{Request: r, family: s.Families[0]}
@@ -33,7 +34,7 @@ func (s *Set) followLine(r *traces.Request) {
 		v.fate, v.marks, v.paddedBytes, v.refillsDue = alive, v.marks&^isHeld, paddedBytes(r), 0
 		v.setTTL(r.TTLSeconds, s.nowTick())
 		s.playToAll(&v, server.Set, v.paddedBytes, r.TTLSeconds)
-	case isMiss && v.refillsDue > 0:
+	case isMiss && (v.refillsDue == 1 || v.refillsDue > 1 && v.idleTicks <= 1):
 		s.confirmRead(&v)
 	case isMiss:
 		s.searchEvicted(&v)
@@ -68,7 +69,8 @@ func (s *Set) searchEvicted(v *visit) {
 
 // confirmRead counts a miss less for each shadow that had the key.
 func (s *Set) confirmRead(v *visit) {
-	if v.refillsDue, v.marks = 0, v.marks|isHeld; !v.isInBase {
+	wasDoubtful := v.refillsDue == 1
+	if v.refillsDue, v.marks = 2, v.marks|isHeld; !v.isInBase {
 		return
 	}
 	if v.has(hasMissed) {
@@ -78,8 +80,9 @@ func (s *Set) confirmRead(v *visit) {
 	}
 	for i, c := range s.caches {
 		if v.lacking&(1<<i) == 0 {
-			c.tally.unconfirmed--
-			c.tally.misses[v.stratum][groupOf(v.id)]--
+			if c.tally.addMisses(v, -1, false); wasDoubtful {
+				c.tally.unconfirmed--
+			}
 		}
 	}
 }

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/zeebo/xxh3"
+
 	"github.com/slablab/slablab/internal/base/explanation"
 	"github.com/slablab/slablab/traces"
 )
@@ -73,6 +75,42 @@ func TestShadowsMatchWholeServersAndGiveMissesTheirCauses(t *testing.T) {
 	}
 	if o := w.outcomes[64]; len(o.forecasts) == 0 || (o.forecasts[len(o.forecasts)/2]-o.settledAt).Abs() > o.settledAt/3 {
 		t.Errorf("the shadow settled after %v, and had expected to at %v", o.settledAt, o.forecasts)
+	}
+}
+
+func TestEveryReadThatComesBeforeARefillMisses(t *testing.T) {
+	for _, test := range []struct {
+		sizesMiB []int64
+		fromLog  bool
+		family   string
+	}{
+		{[]int64{32, 16}, false, "product:{n} keys=20000 zipf=0.3 sizes=4000 ttls=0 mix=get"},
+		{[]int64{16, 32}, true, "row:{n} loop keys=5000 sizes=4000 ttls=0 mix=get"},
+	} {
+		w := newWorld(t, 1<<20, test.sizesMiB)
+		w.options.FromLog, w.beginsAt, w.clients = test.fromLog, 10*time.Second, 2
+		w.play(generated(t, 1500, 100_000, test.family))
+		w.expectNear(1)
+	}
+}
+
+// The hot key is not in the sample, and no memory would cure its misses, as it does those of the keys that are.
+func TestSampledKeysDoNotSpeakForAHotKeyThatIsUnlikeThem(t *testing.T) {
+	s := newSet(t, Options{Flags: []string{"-m", "8"}, ChunkBytes: 100, Items: 50_000})
+	hot := []byte("absent")
+	for ; s.Sampling.isInBase(keyOf(xxh3.Hash(hot))); hot = append(hot, 't') {
+	}
+	var p Period
+	const keys = 200_000
+	for pass := range 2 {
+		for i := range keys {
+			key := fmt.Appendf(nil, "row:%d", i)
+			s.Play([]traces.Request{{Key: key, Outcome: traces.Miss}, {Op: traces.Set, Key: key, ValueBytes: 20, Outcome: traces.Hit}, {Key: hot, Outcome: traces.Miss}})
+		}
+		p, _ = s.Take(time.Duration(pass+1)*time.Minute, Counters{})
+	}
+	if largest := p.Estimates[len(p.Estimates)-1]; math.Abs(largest.Misses/keys-1) > 0.01 {
+		t.Errorf("the largest shadow has %v misses, where the hot key has %d", largest.Misses, keys)
 	}
 }
 

@@ -46,7 +46,8 @@ func (w *whole) Observed(e *measure.Event) {
 }
 
 // serve appends the requests that the server gets for a row, as its packets would show them.
-func (w *whole) serve(seen []traces.Request, row traces.Request) []traces.Request {
+// Each of the clients makes the request before any of them refills.
+func (w *whole) serve(seen []traces.Request, row traces.Request, clients int) []traces.Request {
 	_ = w.AdvanceTo(context.Background(), row.TimeNanos)
 	do := func(r traces.Request) bool {
 		reply := w.Server().Do(0, &server.Request{
@@ -62,13 +63,16 @@ func (w *whole) serve(seen []traces.Request, row traces.Request) []traces.Reques
 		seen = append(seen, r)
 		return r.Outcome == traces.Hit
 	}
-	if found := do(row); row.Op.IsRead() {
-		if w.reads++; !found {
-			if w.misses++; row.ValueBytes > 0 {
-				row.Op = traces.Set
-				do(row)
+	misses := 0
+	for range clients {
+		if found := do(row); row.Op.IsRead() {
+			if w.reads++; !found {
+				w.misses, misses = w.misses+1, misses+1
 			}
 		}
+	}
+	for row.Op = traces.Set; misses > 0 && row.ValueBytes > 0; misses-- {
+		do(row)
 	}
 	return seen
 }
@@ -99,12 +103,13 @@ type world struct {
 	beginsAt, period time.Duration
 	outcomes         map[int64]*outcome
 	lostWithPages    int64
+	clients          int
 	// afterPeriod may be nil.
 	afterPeriod func(now time.Duration, p Period)
 }
 
 func newWorld(t *testing.T, items int64, sizesMiB []int64, flags ...string) *world {
-	w := &world{t: t, servers: map[int64]*whole{}, outcomes: map[int64]*outcome{}, period: 2 * time.Second}
+	w := &world{t: t, servers: map[int64]*whole{}, outcomes: map[int64]*outcome{}, period: 2 * time.Second, clients: 1}
 	for _, size := range sizesMiB {
 		w.servers[size], w.outcomes[size] = newWhole(t, size, flags...), new(outcome)
 	}
@@ -149,7 +154,7 @@ func (w *world) play(trace traces.Reader) {
 				w.endPeriod(periodEnd)
 			}
 			for _, s := range w.servers {
-				if seen = s.serve(seen[:0], row); s == w.observed && w.shadows != nil {
+				if seen = s.serve(seen[:0], row, w.clients); s == w.observed && w.shadows != nil {
 					w.show(seen)
 				}
 			}
@@ -160,9 +165,9 @@ func (w *world) play(trace traces.Reader) {
 func (w *world) show(seen []traces.Request) {
 	for i := range seen {
 		r := &seen[i]
-		// The log shows a store as a lookup. That of a refill misses.
+		// The log shows a store as a lookup. That of the first refill misses.
 		if r.TimeNanos -= int64(w.beginsAt); w.options.FromLog && !r.Op.IsRead() {
-			if r.Op = traces.Get; i > 0 {
+			if r.Op = traces.Get; i == w.clients {
 				r.Outcome = traces.Miss
 			}
 		}
