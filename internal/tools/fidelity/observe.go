@@ -42,9 +42,11 @@ type observedCase struct {
 	// keys and families, if set, replace the preset's. path, if set, names a trace to play in its place.
 	keys           int64
 	families, path string
-	rate           int64
-	sizesMiB       []int64
-	warmup         time.Duration
+	// valueFactor enlarges the trace's values, so that its pattern of requests can fill a large server.
+	valueFactor uint32
+	rate        int64
+	sizesMiB    []int64
+	warmup      time.Duration
 }
 
 func dyingAfter(life string) string {
@@ -74,7 +76,9 @@ func (o *options) checkObserved(cases []observedCase) func(context.Context, io.W
 		}
 		cases := slices.Clone(cases)
 		if o.trace.path != "" {
-			cases = append(cases, observedCase{name: "trace", path: o.trace.path, rate: 20_000, sizesMiB: []int64{32, 16, 48, 64}, warmup: 2 * time.Minute})
+			cases = append(cases,
+				observedCase{name: "trace", path: o.trace.path, valueFactor: 1, rate: 20_000, sizesMiB: []int64{32, 16, 48, 64}, warmup: 2 * time.Minute},
+				observedCase{name: "trace-x32", path: o.trace.path, valueFactor: 32, rate: 20_000, sizesMiB: []int64{1024, 256, 512, 1536, 2048}, warmup: 2 * time.Minute})
 		}
 		if cases = slices.DeleteFunc(cases, func(c observedCase) bool { return !only.MatchString(c.name) }); len(cases) == 0 || o.kept {
 			return errNothingToJudge
@@ -102,7 +106,8 @@ func (c *observedCase) rowsIn(length time.Duration) int64 { return c.rate * int6
 
 func (c *observedCase) open() (trace traces.Reader, done func(), err error) {
 	if c.path != "" {
-		return (&testCase{file: &traceFile{path: c.path}}).open()
+		trace, done, err = (&testCase{file: &traceFile{path: c.path}}).open()
+		return multipliedTrace{trace, c.valueFactor}, done, err
 	}
 	presets := traces.ApplicationPresets()
 	workload := presets[slices.IndexFunc(presets, func(w traces.Workload) bool { return w.Name == c.preset })]

@@ -20,6 +20,22 @@ import (
 // twice, where a client that refills at once would hit, so the steps are short.
 const lockstepRows = 100
 
+// multipliedTrace has larger values than its source, but none that a server would refuse.
+type multipliedTrace struct {
+	traces.Reader
+	factor uint32
+}
+
+func (m multipliedTrace) Read(rows []traces.Request) (int, error) {
+	const mostValueBytes = 1000 << 10
+	n, err := m.Reader.Read(rows)
+	for i := range rows[:n] {
+		rows[i].ValueBytes = min(rows[i].ValueBytes, mostValueBytes/m.factor)
+	}
+	multiplyValues(rows[:n], m.factor)
+	return n, err
+}
+
 // steppedServer is a real server, with a client that refills its misses and counts them.
 type steppedServer struct {
 	*peer.Server
