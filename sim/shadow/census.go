@@ -30,8 +30,8 @@ const (
 func (t stratum) missesOften() bool { return t >= firstMiss+oftenLevel }
 
 // heat counts the recent events of every key, roughly. Keys share counters, which are halved whenever
-// there have been as many events as counters. Each key goes by the lower of two, or a sampled
-// key that shared its counter with a hot one would speak for that.
+// there have been as many events as counters. A key has two, and its count is the lower. So a cold key
+// that shares one with a hot key is not put in the hot key's stratum.
 type heat struct {
 	counts [1 << heatBits]uint16
 	events uint16
@@ -43,21 +43,20 @@ func (h *heat) add(id uint64) (level stratum) {
 			h.counts[i] /= 2
 		}
 	}
-	first, second := h.countersOf(id)
-	count := min(*first, *second, math.MaxUint16-1) + 1
-	*first, *second = max(*first, count), max(*second, count)
+	count := h.nextCount(id)
+	for _, i := range countersOf(id) {
+		h.counts[i] = max(h.counts[i], count)
+	}
 	return levelOf(count)
 }
 
-// peek returns the level that the key's next event would have.
-func (h *heat) peek(id uint64) (level stratum) {
-	first, second := h.countersOf(id)
-	return levelOf(min(*first, *second, math.MaxUint16-1) + 1)
+// nextCount is what the key's count will be after its next event.
+func (h *heat) nextCount(id uint64) uint16 {
+	i := countersOf(id)
+	return min(h.counts[i[0]], h.counts[i[1]], math.MaxUint16-1) + 1
 }
 
-func (h *heat) countersOf(id uint64) (first, second *uint16) {
-	return &h.counts[uint16(id)], &h.counts[uint16(id>>heatBits)]
-}
+func countersOf(id uint64) [2]uint16 { return [2]uint16{uint16(id), uint16(id >> heatBits)} }
 
 func levelOf(count uint16) stratum { return stratum(min(bits.Len16(count/4), heatLevels-1)) }
 
@@ -116,7 +115,8 @@ func (c *census) reset() { c.reads, c.sampled = [strata]int64{}, [strata][Groups
 func (c *census) forget() { clear(c.earlier[:]) }
 
 func (y *tally) addMisses(v *visit, misses float64, isDoubtful bool) {
-	if y.misses[v.stratum][groupOf(v.id)] += misses; isDoubtful {
+	y.misses[v.stratum][groupOf(v.id)] += misses
+	if isDoubtful {
 		y.doubtful[v.stratum] += misses
 	}
 }

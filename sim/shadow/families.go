@@ -48,7 +48,7 @@ type habits struct {
 	// WritesAfterHits the share of the hits that are.
 	Refills         share `json:"refills"`
 	WritesAfterHits share `json:"writes_after_hits"`
-	// Repeats is how many more reads miss an item before its refill comes, by how hot the key is.
+	// Repeats is the number of further misses between a miss and its refill, for each level of a key's heat.
 	Repeats [heatLevels]share `json:"repeats"`
 	// TTLSeconds is the TTL of most stores, if one has a majority, and Lead is by how many.
 	TTLSeconds        uint32 `json:"ttl_seconds"`
@@ -74,7 +74,8 @@ func (h *habits) refills() bool {
 	return h.Refills.Whole < leastHabitEvents || 2*h.Refills.Part >= h.Refills.Whole
 }
 
-// missesUntilRefill is what one miss stands for in a shadow that refills itself, which takes no time.
+// missesUntilRefill is how many misses to count when a shadow refills an item itself. It does so at once,
+// but a real refill takes time, in which more reads of the key may miss.
 func (h *habits) missesUntilRefill(level stratum) float64 {
 	if !h.refills() {
 		return 1
@@ -159,7 +160,8 @@ func (f *familyState) countCause(v *visit, cause fate, isLate bool) {
 // countRefill takes the first store after a miss.
 func (f *familyState) countRefill(v *visit, level stratum) {
 	if v.fate == alive {
-		if f.Habits.Refills.add(1, 0); v.isInBase {
+		f.Habits.Refills.add(1, 0)
+		if v.isInBase {
 			f.Habits.Repeats[level].add(int32(v.refillsDue)-1, 1)
 		}
 	} else if v.fate == notStored && v.isInBase {

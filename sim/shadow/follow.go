@@ -227,7 +227,7 @@ func (s *Set) store(v *visit) {
 		habits.WritesAfterHits.add(1, 0)
 	}
 	if v.refillsDue > 0 && v.has(hasMissed) {
-		v.family.countRefill(v, s.census.hits.peek(v.id))
+		v.family.countRefill(v, levelOf(s.census.hits.nextCount(v.id)))
 	}
 	ttlSeconds := v.TTLSeconds
 	if ttlSeconds > 0 {

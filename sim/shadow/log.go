@@ -7,13 +7,16 @@ import (
 	"github.com/slablab/slablab/traces"
 )
 
+// With a log, an entry's refillsDue says how many of the key's lookups have missed in a row.
+const missedOnce, missedAgain = 1, 2
+
 // followLine takes a line of the server's log, which shows no stores.
 //
 // Each shadow here is the memory that the server lacks, and holds what the server evicts. A lookup
 // that misses on the server and finds its key in a shadow would have hit with that memory. The
 // lookup may have been a store's or a delete's, though. It is known to be a read when the
 // key's next lookup misses too, as that of a refill does. Until then it is doubtful. If more misses
-// follow at once, several clients were reading the key, and each shows that the one before was a read.
+// follow at once, several clients were reading the key. Each of those misses confirms one more read.
 func (s *Set) followLine(r *traces.Request) {
 	isEviction, isMiss := r.Op == traces.Set, r.Outcome == traces.Miss
 	id, v := max(xxh3.Hash(r.Key), 1), visit{Request: r, family: s.Families[0]}
@@ -34,7 +37,7 @@ func (s *Set) followLine(r *traces.Request) {
 		v.fate, v.marks, v.paddedBytes, v.refillsDue = alive, v.marks&^isHeld, paddedBytes(r), 0
 		v.setTTL(r.TTLSeconds, s.nowTick())
 		s.playToAll(&v, server.Set, v.paddedBytes, r.TTLSeconds)
-	case isMiss && (v.refillsDue == 1 || v.refillsDue > 1 && v.idleTicks <= 1):
+	case isMiss && (v.refillsDue == missedOnce || v.refillsDue == missedAgain && v.idleTicks <= 1):
 		s.confirmRead(&v)
 	case isMiss:
 		s.searchEvicted(&v)
@@ -45,7 +48,7 @@ func (s *Set) followLine(r *traces.Request) {
 
 // searchEvicted keeps in lacking the shadows that did not have the key.
 func (s *Set) searchEvicted(v *visit) {
-	v.lacking, v.refillsDue, v.marks = 0, 1, v.marks&^(hasMissed|hasVanished)
+	v.lacking, v.refillsDue, v.marks = 0, missedOnce, v.marks&^(hasMissed|hasVanished)
 	if v.fate == alive && !v.hasExpired(s.nowTick()) {
 		v.marks |= hasMissed
 	} else if v.has(isHeld) {
@@ -69,8 +72,8 @@ func (s *Set) searchEvicted(v *visit) {
 
 // confirmRead counts a miss less for each shadow that had the key.
 func (s *Set) confirmRead(v *visit) {
-	wasDoubtful := v.refillsDue == 1
-	if v.refillsDue, v.marks = 2, v.marks|isHeld; !v.isInBase {
+	wasDoubtful := v.refillsDue == missedOnce
+	if v.refillsDue, v.marks = missedAgain, v.marks|isHeld; !v.isInBase {
 		return
 	}
 	if v.has(hasMissed) {
@@ -80,7 +83,8 @@ func (s *Set) confirmRead(v *visit) {
 	}
 	for i, c := range s.caches {
 		if v.lacking&(1<<i) == 0 {
-			if c.tally.addMisses(v, -1, false); wasDoubtful {
+			c.tally.addMisses(v, -1, false)
+			if wasDoubtful {
 				c.tally.unconfirmed--
 			}
 		}

@@ -94,7 +94,7 @@ func TestEveryReadThatComesBeforeARefillMisses(t *testing.T) {
 	}
 }
 
-// The hot key is not in the sample, and no memory would cure its misses, as it does those of the keys that are.
+// More memory cures the misses of the sampled keys. The hot key is outside the sample, and always misses.
 func TestSampledKeysDoNotSpeakForAHotKeyThatIsUnlikeThem(t *testing.T) {
 	s := newSet(t, Options{Flags: []string{"-m", "8"}, ChunkBytes: 100, Items: 50_000})
 	hot := []byte("absent")
