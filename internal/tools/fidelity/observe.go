@@ -39,10 +39,10 @@ const (
 // their own misses. Observers follow the first server, from when it is warm.
 type observedCase struct {
 	name, preset string
-	// keys and families, if set, replace the preset's. path, if set, names a trace to play in its place.
-	keys           int64
-	families, path string
-	// valueFactor enlarges the trace's values, so that its pattern of requests can fill a large server.
+	// keys and families, if set, replace the preset's.
+	keys     int64
+	families string
+	// A case with no preset plays the file of -trace, with its values multiplied by valueFactor.
 	valueFactor uint32
 	rate        int64
 	sizesMiB    []int64
@@ -55,11 +55,13 @@ func dyingAfter(life string) string {
 
 var (
 	observedCases = []observedCase{
+		{name: "trace-x32", valueFactor: 32, rate: 20_000, sizesMiB: []int64{1024, 256, 512, 1536, 2048}, warmup: 2 * time.Minute},
 		{name: "app", preset: "app", keys: 4_000_000, rate: 40_000, sizesMiB: []int64{1024, 256, 512, 2048}, warmup: 5 * time.Minute},
 		{name: "die-young", preset: "sessions", families: dyingAfter("180s"), rate: 25_000, sizesMiB: []int64{1024, 256, 512, 1536, 2048}, warmup: 3 * time.Minute},
 		{name: "loop", preset: "loop", keys: 1_600_000, rate: 30_000, sizesMiB: []int64{1024, 1536, 2048}, warmup: 60 * time.Second},
 	}
 	smallObservedCases = []observedCase{
+		{name: "trace", valueFactor: 1, rate: 20_000, sizesMiB: []int64{32, 16, 48, 64}, warmup: 2 * time.Minute},
 		{name: "app", preset: "app", rate: 6000, sizesMiB: []int64{64, 16, 32, 128}, warmup: time.Minute},
 		{name: "die-young", preset: "sessions", families: dyingAfter("20s"), rate: 6000, sizesMiB: []int64{64, 16, 32, 128}, warmup: time.Minute},
 		{name: "die-later", preset: "sessions", families: dyingAfter("60s"), rate: 6000, sizesMiB: []int64{64, 16, 32, 128}, warmup: 90 * time.Second},
@@ -67,20 +69,17 @@ var (
 	}
 )
 
-// checkObserved adds the file of -trace to the cases. It runs two at once, which leaves the observers time to keep up.
+// checkObserved runs two cases at once, which leaves the observers time to keep up.
 func (o *options) checkObserved(cases []observedCase) func(context.Context, io.Writer) error {
 	return func(ctx context.Context, w io.Writer) error {
 		only, err := regexp.Compile(o.only)
 		if err != nil {
 			return fmt.Errorf("-only: %w", err)
 		}
-		cases := slices.Clone(cases)
-		if o.trace.path != "" {
-			cases = append(cases,
-				observedCase{name: "trace", path: o.trace.path, valueFactor: 1, rate: 20_000, sizesMiB: []int64{32, 16, 48, 64}, warmup: 2 * time.Minute},
-				observedCase{name: "trace-x32", path: o.trace.path, valueFactor: 32, rate: 20_000, sizesMiB: []int64{1024, 256, 512, 1536, 2048}, warmup: 2 * time.Minute})
-		}
-		if cases = slices.DeleteFunc(cases, func(c observedCase) bool { return !only.MatchString(c.name) }); len(cases) == 0 || o.kept {
+		cases := slices.DeleteFunc(slices.Clone(cases), func(c observedCase) bool {
+			return !only.MatchString(c.name) || c.preset == "" && o.trace.path == ""
+		})
+		if len(cases) == 0 || o.kept {
 			return errNothingToJudge
 		}
 		rows, failures := make([][]string, len(cases)), make([]error, len(cases))
@@ -104,9 +103,9 @@ func (o *options) checkObserved(cases []observedCase) func(context.Context, io.W
 
 func (c *observedCase) rowsIn(length time.Duration) int64 { return c.rate * int64(length/time.Second) }
 
-func (c *observedCase) open() (trace traces.Reader, done func(), err error) {
-	if c.path != "" {
-		trace, done, err = (&testCase{file: &traceFile{path: c.path}}).open()
+func (c *observedCase) open(tracePath string) (trace traces.Reader, done func(), err error) {
+	if c.preset == "" {
+		trace, done, err = (&testCase{file: &traceFile{path: tracePath}}).open()
 		return multipliedTrace{trace, c.valueFactor}, done, err
 	}
 	presets := traces.ApplicationPresets()
@@ -117,7 +116,7 @@ func (c *observedCase) open() (trace traces.Reader, done func(), err error) {
 }
 
 func (o *options) observeCase(ctx context.Context, c observedCase) (rows []string, err error) {
-	trace, done, err := c.open()
+	trace, done, err := c.open(o.trace.path)
 	if err != nil {
 		return nil, err
 	}

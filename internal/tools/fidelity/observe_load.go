@@ -30,9 +30,8 @@ func (m multipliedTrace) Read(rows []traces.Request) (int, error) {
 	const mostValueBytes = 1000 << 10
 	n, err := m.Reader.Read(rows)
 	for i := range rows[:n] {
-		rows[i].ValueBytes = min(rows[i].ValueBytes, mostValueBytes/m.factor)
+		rows[i].ValueBytes = min(rows[i].ValueBytes, mostValueBytes/m.factor) * m.factor
 	}
-	multiplyValues(rows[:n], m.factor)
 	return n, err
 }
 

@@ -75,14 +75,10 @@ func generated(preset string, rate, seconds, keys int64, families ...string) fun
 // enlarged makes values eight times as large. A cache of few items, which is quick to simulate, then
 // has hundreds of pages as a real one does. With tens, chance moves of pages would decide every figure.
 func enlarged(rows []traces.Request, err error) ([]traces.Request, error) {
-	multiplyValues(rows, 8)
-	return rows, err
-}
-
-func multiplyValues(rows []traces.Request, factor uint32) {
 	for i := range rows {
-		rows[i].ValueBytes *= factor
+		rows[i].ValueBytes *= 8
 	}
+	return rows, err
 }
 
 var errNoSample = errors.New("set SLABLAB_SAMPLES to a folder that holds twitter-cluster52-1m.csv.zst")
