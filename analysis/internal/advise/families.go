@@ -29,7 +29,7 @@ const (
 	leastCompressibleBytes, leastShareToCompress = 1024, 0.2
 )
 
-// nameOf begins a sentence, and is safe to print. A name that was found is escaped already, and one that the user gave may not be.
+// nameOf gives a family as the subject of a sentence, safe to print. A name that was found is escaped already, and one that the user gave may not be.
 func nameOf(f results.Family) string {
 	name := shellescape.StripUnsafe(f.Name)
 	if strings.Contains(name, " ") { // a phrase, such as "other keys"

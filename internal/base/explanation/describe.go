@@ -141,7 +141,7 @@ func Remarks(e *Explanation) (remarks []string) {
 		remarks = append(remarks, fmt.Sprintf("Values too large for -I caused %s in %s.", phrase.Plural(f.TooLargeMisses, "miss"), f.Name))
 	}
 	if e.MissCauses != nil && e.MissCauses.Unknown > 0 {
-		remarks = append(remarks, "The unknown misses are of keys that were never stored, or were evicted before slablab began to look. A longer look leaves fewer.")
+		remarks = append(remarks, "The unknown misses are of keys that were never stored, or were evicted before slablab started. Recording or observing for longer leaves fewer.")
 	}
 	if e.CauseSample > 0 {
 		remarks = append(remarks, fmt.Sprintf("There were too many keys to follow them all, so the causes and the memory are estimated from 1 key in %.0f.", 1/e.CauseSample))
