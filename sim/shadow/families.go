@@ -165,7 +165,7 @@ func (f *familyState) countRefill(v *visit, level stratum) {
 			f.Habits.Repeats[level].add(int32(v.refillsDue)-1, 1)
 		}
 	} else if v.fate == notStored && v.isInBase {
-		f.sampled.filled++
+		f.sampled.filled += float64(v.refillsDue)
 	}
 }
 

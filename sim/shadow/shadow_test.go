@@ -94,6 +94,21 @@ func TestEveryReadThatComesBeforeARefillMisses(t *testing.T) {
 	}
 }
 
+func TestNewKeysThatSeveralClientsMissAndThenStoreAreNotCalledUnfilled(t *testing.T) {
+	w := newWorld(t, 1<<20, []int64{64})
+	w.clients = 3
+	var newKeys, unfilled int64
+	w.afterPeriod = func(_ time.Duration, p Period) {
+		for _, f := range p.Families {
+			newKeys, unfilled = newKeys+f.MissCauses.NeverStored, unfilled+f.UnfilledMisses
+		}
+	}
+	w.play(generated(t, 1000, 10_000, "product:{n} keys=1000000 zipf=0.3 sizes=100 ttls=0 mix=get"))
+	if newKeys < 10_000 || unfilled > newKeys/100 {
+		t.Errorf("%d of the %d misses of new keys are said to have had no refill", unfilled, newKeys)
+	}
+}
+
 // More memory cures the misses of the sampled keys. The hot key is outside the sample, and always misses.
 func TestSampledKeysDoNotSpeakForAHotKeyThatIsUnlikeThem(t *testing.T) {
 	s := newSet(t, Options{Flags: []string{"-m", "8"}, ChunkBytes: 100, Items: 50_000})
